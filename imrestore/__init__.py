@@ -3,6 +3,7 @@
 The names in `__all__` are the public API. Each is imported when it is first used.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
     from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
 __version__ = "0.2.0"
+
+# onnxruntime reads this as it is imported, and otherwise stores a device ID and queues events.
+# It is set here so that it precedes a plugin's import too, and so that workers inherit it.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 __all__ = [
     "Diagnosis", "InputError", "Operator", "Parameters", "Problem", "Restoration", "Solution",
