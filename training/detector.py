@@ -1,4 +1,4 @@
-"""The network that finds dust, hairs, scratches and cracks: a U-net that returns log odds.
+"""The network that finds dust, scratches, cracks and stains: a U-net that returns log odds.
 
 The environment variable MARK_OUTLINES names the folder of FilmDamageSimulator's outlines.
 """
@@ -16,21 +16,27 @@ from torch.nn import functional
 from training.layers import Residual, convolution, residuals
 from training.loop import Batch, Recipe
 from training.marks.scans import Scans
-from training.pictures import Pictures, Pixels, stack
+from training.pictures import Pictures, Pixels
 
-# At 1/2, 1/4, 1/8 and 1/16 of the size. Wider is surer and slower; these cost about 14,000
-# multiplications a pixel, which keeps detection quicker than denoising.
-WIDTHS = 32, 48, 64, 64
+# At 1/2, 1/4, 1/8 and 1/16 of the size. Wider is surer and slower; these cost about 23,000
+# multiplications a pixel. The blocks at the coarsest size give a view of some 350 pixels.
+WIDTHS, BLOCKS = (32, 48, 96, 128), (1, 2, 3)
 # The detail, saturating at two strengths, shows a faint hair as plainly as a white one.
 DETAIL_GAINS = 5.0, 20.0
-CROPS, SIDE = 8, 96
-# Simulating a crop costs half as much as learning from it, so each is used about
-# CROPS / FRESH times, turned anew. The pool keeps those uses far apart.
-FRESH, POOL = 3, 3000
+# Crops to a batch, by their side. Small ones vary more; large ones teach the wide view.
+SIDE, CROPS = 256, {128: 12, 192: 5, 256: 3}
+# Simulating a scan costs a third as much as learning from it, so each is used about three times,
+# cut and turned anew. The pool keeps those uses far apart.
+FRESH, POOL = 1, 1500
+# Of the loss on whether a mark is a clear stain, beside that on whether it is a mark.
+STAIN_WEIGHT = 0.15
 
 
 class Detector(nn.Module):
-    """Takes RGB from 0 to 1; returns the log odds of each 2x2 block's pixels, as 4 channels."""
+    """Takes RGB from 0 to 1, and returns 5 channels at half the size.
+
+    Four are the log odds of a 2x2 block's pixels. The last is those that the picture shows through.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -38,14 +44,14 @@ class Detector(nn.Module):
         self.head = nn.Conv2d(3 + len(DETAIL_GAINS), WIDTHS[0], 6, 2, 2)
         self.first = convolution(WIDTHS[0], WIDTHS[0], 2)
         self.downs = nn.ModuleList(
-            nn.Sequential(nn.Conv2d(fine, coarse, 2, 2), residuals(coarse, 1 + (index == 2)))
-            for index, (fine, coarse) in enumerate(steps)
+            nn.Sequential(nn.Conv2d(fine, coarse, 2, 2), residuals(coarse, blocks))
+            for (fine, coarse), blocks in zip(steps, BLOCKS, strict=True)
         )
         self.ups = nn.ModuleList(convolution(coarse, fine, size=1) for fine, coarse in steps)
         self.merges = nn.ModuleList(
             [convolution(WIDTHS[0], WIDTHS[0], 2), Residual(WIDTHS[1]), Residual(WIDTHS[2])]
         )
-        self.tail = convolution(WIDTHS[0], 4, size=1)
+        self.tail = convolution(WIDTHS[0], 5, size=1)
 
     def forward(self, image: Tensor) -> Tensor:
         grey = image.mean(1, keepdim=True)
@@ -75,21 +81,28 @@ def _source(pictures: Pictures) -> tuple[Scans, list[Pixels]]:
 
 def _batch(pictures: Pictures, rng: np.random.Generator) -> Batch:
     scans, pool = _source(pictures)
-    count = FRESH if len(pool) >= POOL else CROPS
-    crops = [np.dstack(scans.sample(rng)) for _ in range(count)]
-    pool += crops
+    side = int(rng.choice(list(CROPS), p=(0.45, 0.3, 0.25)))
+    for _ in range(FRESH if len(pool) >= POOL / 4 else 3 * FRESH):
+        pool.append(np.dstack(scans.sample(rng)[:3]).astype(np.float16))
     del pool[:-POOL]
-    for pick in rng.integers(len(pool), size=CROPS - count):
-        crops.append(np.rot90(pool[pick][:: rng.choice([-1, 1])], int(rng.integers(4))))
-    both = stack(crops)
-    return (both[:, :3] / 255).contiguous(memory_format=torch.channels_last), both[:, 3:]
+    crops = []
+    for pick in rng.integers(len(pool), size=CROPS[side]):
+        top, left = rng.integers(SIDE - side + 1, size=2)
+        crop = torch.from_numpy(pool[pick][top : top + side, left : left + side])
+        crop = crop.flip([axis for axis in (0, 1) if rng.random() < 0.5])
+        crops.append(crop.transpose(0, 1) if rng.random() < 0.5 else crop)
+    planes = torch.stack(crops).float().permute(0, 3, 1, 2)
+    image = (planes[:, :3] / 255).contiguous(memory_format=torch.channels_last)
+    return image, planes[:, 3:4], planes[:, 4:, ::2, ::2]
 
 
 def _loss(network: nn.Module, batch: Batch) -> Tensor:
     """Cross-entropy weighted by cost, so that odds above 1 mean that filling is likely to gain."""
-    image, gain = batch
-    gain = functional.pixel_unshuffle(gain, 2)
-    return (gain.abs() * functional.softplus(-gain.sign() * network(image))).mean()
+    image, gain, is_stain = batch
+    gain, odds = functional.pixel_unshuffle(gain, 2), network(image)
+    marks = gain.abs() * functional.softplus(-gain.sign() * odds[:, :4])
+    stains = gain[:, :1].relu() * functional.softplus((1 - 2 * is_stain) * odds[:, 4:])
+    return marks.mean() + STAIN_WEIGHT * stains.mean()
 
 
 RECIPE = Recipe(network=Detector, inputs={"image": (1, 3, 32, 32)}, batch=_batch, loss=_loss)

@@ -23,6 +23,18 @@ def normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Pixels:
     return stock[start : start + size].reshape(shape)
 
 
+def clouds(
+    rng: np.random.Generator, side: int, cell: float, stretch: float = 1, angle: float = 0.5
+) -> Pixels:
+    """Return a smooth square field of about unit variance, with features `cell` pixels wide."""
+    count = int(1.5 * side / cell) + 6
+    cos, sin = math.cos(angle) / cell, math.sin(angle) / cell
+    turn = np.array([[cos / stretch, sin / stretch], [-sin, cos]])
+    matrix = np.c_[turn, count / 2 + rng.random(2) - turn.sum(axis=1) * side / 2]
+    flags = cv2.WARP_INVERSE_MAP | (cv2.INTER_CUBIC if cell > 6 else cv2.INTER_LINEAR)
+    return cv2.warpAffine(normal(rng, (count, count)), matrix, (side, side), flags=flags) * 1.3
+
+
 def blur(image: Pixels, sigma: float) -> Pixels:
     side = 2 * math.ceil(2.5 * sigma) + 1
     return cv2.GaussianBlur(image, (side, side), sigma)

@@ -16,7 +16,8 @@ Pixels = NDArray[Any]
 # Reduced copies have denser detail, and less of the original's own noise.
 SCALES = 1.0, 0.7, 0.5, 0.35
 HELD_OUT_EVERY = 18
-SMALLEST_SIDE = 200
+PAGES = 70
+SMALLEST_SIDE = 256
 
 
 class Pictures:
@@ -44,7 +45,7 @@ class Pictures:
 def load(folder: Path) -> tuple[Pictures, Pictures]:
     """Return the pictures to train on, and those held out."""
     known = Image.registered_extensions()
-    paths = [path for path in sorted(folder.iterdir()) if path.suffix.lower() in known]
+    paths = [path for path in sorted(folder.rglob("*")) if path.suffix.lower() in known]
     if len(paths) < 2:
         raise SystemExit(f"{folder} must hold two pictures or more")
     held_out = paths[1::HELD_OUT_EVERY]
@@ -52,7 +53,7 @@ def load(folder: Path) -> tuple[Pictures, Pictures]:
 
     def read(chosen: list[Path]) -> Pictures:
         photos = [copy for path in chosen for copy in _scales(path)]
-        return Pictures(photos, [draw_page(rng) for _ in chosen])
+        return Pictures(photos, [draw_page(rng) for _ in chosen[:PAGES]])
 
     return read([path for path in paths if path not in held_out]), read(held_out)
 

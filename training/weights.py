@@ -46,8 +46,13 @@ def export(network: nn.Module, inputs: Mapping[str, tuple[int, ...]], path: Path
 
 
 def restore(network: nn.Module, path: Path) -> None:
-    """Load what `export` wrote."""
+    """Load what `export` wrote. A network that has since grown starts by computing the same."""
     stored = {t.name: numpy_helper.to_array(t) for t in onnx.load(path).graph.initializer}
     with torch.no_grad():
         for name, parameter in network.named_parameters():
-            parameter.copy_(torch.from_numpy(stored[name + HALF].astype(np.float32)))
+            if name + HALF not in stored:
+                parameter.mul_(".second." not in name)  # A new residual block adds nothing yet.
+                continue
+            old = torch.from_numpy(stored[name + HALF].astype(np.float32))
+            parameter[: len(old)] = 0  # Old channels do not yet listen to new ones.
+            parameter[tuple(map(slice, old.shape))] = old

@@ -12,7 +12,8 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 
 from imrestore.arrays import Floats
-from training.marks.shapes import Canvas, log_uniform, walk
+from training.fields import log_uniform
+from training.marks.shapes import Canvas, walk
 
 
 def paint(crop: Floats, opacity: Floats, colour: Floats | float) -> Floats:
@@ -24,7 +25,7 @@ def paint(crop: Floats, opacity: Floats, colour: Floats | float) -> Floats:
 def stars(random: Generator, crop: Floats) -> Floats:
     """Make a night sky: one round point spread function, and many faint stars to a bright one."""
     side, blur = len(crop), log_uniform(random, 0.5, 2)
-    count = round(log_uniform(random, 8, 300) / blur)
+    count = round(log_uniform(random, 8, 300) / blur * side**2 / 1e4)
     flux = (random.pareto(1.1, (count, 1)) + 0.5) * log_uniform(random, 8, 60)
     tint = 1 + random.normal(0, 0.12, (count, 1)) * (1, 0, -1)
     light = np.zeros((2 * side, 2 * side, 3), np.float32)
@@ -40,7 +41,7 @@ def wires(random: Generator, crop: Floats) -> Floats:
     width, sag = log_uniform(random, 0.5, 2.5), random.normal(0, 0.006)
     for _ in range(random.integers(1, 6)):
         angles = angle + random.normal(0, 0.05) + sag * np.arange(40)
-        path = walk(random, random.uniform(0, len(crop), 2), angles, 14)
+        path = walk(random, random.uniform(0, len(crop), 2), angles, len(crop) / 7)
         canvas.stroke(np.concatenate([[2 * path[0] - path[20]], path]), width, 1)
     if random.random() < 0.6:
         crop = cv2.blur(crop, (31, 31)) * 0.3 + np.float32(random.uniform(90, 175))
@@ -109,4 +110,18 @@ def lettering(random: Generator, crop: Floats) -> Floats:
     )
 
 
-LOOKALIKES = (stars, wires, whiskers, eyes, lettering)
+def lamps(random: Generator, crop: Floats) -> Floats:
+    """Light lamps in a dim scene. Light adds up, so each has a glow, where dust has an edge."""
+    side, core = len(crop), log_uniform(random, 0.6, 3)
+    count = round(log_uniform(random, 3, 50))
+    flux = np.exp(random.normal(0, 0.7, (count, 1))) * log_uniform(random, 5, 40) * core**2
+    tint = 1 + random.normal(0, random.choice((0, 0.3)), (count, 1)) * (1, 0, -1)
+    points = np.zeros_like(crop)
+    points[tuple(random.integers(0, side, (2, count)))] = flux * tint.clip(0.1)
+    glow = cv2.GaussianBlur(points, (0, 0), core * random.uniform(2, 5))
+    light = cv2.GaussianBlur(points, (0, 0), core) + glow * random.uniform(0.1, 0.8)
+    light += cv2.pow(crop.clip(0) / 255, 2.2) * log_uniform(random, 0.02, 0.4)
+    return np.asarray(255 * cv2.pow(light.clip(0, 1), 1 / 2.2))
+
+
+LOOKALIKES = (lamps, stars, wires, whiskers, eyes, lettering)

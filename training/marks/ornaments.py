@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from imrestore.arrays import Floats
+from training.fields import clouds, log_uniform
 from training.marks.lookalikes import paint
-from training.marks.shapes import Canvas, log_uniform, walk
+from training.marks.shapes import Canvas, walk
 
 
 def beads(random: Generator, crop: Floats) -> Floats:
@@ -37,7 +38,7 @@ def polka_dots(random: Generator, crop: Floats) -> Floats:
     """Set one motif in a lattice: fabric, perforations, keys, lit windows."""
     canvas = Canvas(len(crop))
     motif, length = _motif(random, log_uniform(random, 0.9, 5))
-    pitch = np.clip(2 * length * log_uniform(random, 1.3, 4), 5, 32)
+    pitch = np.clip(2 * length * log_uniform(random, 1.3, 4), len(crop) / 24, 32)
     lattice, view = _lattice(random, len(crop), (pitch, pitch * random.uniform(0.8, 1.3)))
     for centre in lattice[random.random(len(lattice)) < random.choice((1, 1, 0.75))]:
         canvas.polygon(centre + motif @ view + random.normal(0, 0.25, 2), random.uniform(0.8, 1))
@@ -47,7 +48,7 @@ def polka_dots(random: Generator, crop: Floats) -> Floats:
 
 def masonry(random: Generator, crop: Floats) -> Floats:
     """Rule the joints of bricks or tiles, or the bars of a window or a fence."""
-    canvas, high = Canvas(len(crop)), log_uniform(random, 7, 30)
+    canvas, high = Canvas(len(crop)), log_uniform(random, len(crop) / 20, 36)
     wide, width = high * random.uniform(1, 3), log_uniform(random, 0.7, high / 5)
     lattice, view = _lattice(random, len(crop), (wide, high))
     for corner in lattice:
@@ -96,6 +97,39 @@ def handwriting(random: Generator, crop: Floats) -> Floats:
     return paint(paper, canvas.opacity(random.uniform(0.4, 0.9)), random.uniform(0, 80, 3))
 
 
+def piping(random: Generator, crop: Floats) -> Floats:
+    """Lay even, parallel stripes along a curve, in the scene's own shade: braid, road paint."""
+    canvas, side, width = Canvas(len(crop)), len(crop), log_uniform(random, 1.5, 10)
+    count, pitch = random.choice((2, 2, 3, 3, 5, 12)), width * random.uniform(1.5, 3.5)
+    for _ in range(random.integers(1, 3)):
+        bend = random.normal(0, 0.015) + np.cumsum(random.normal(0, 0.003, 40))
+        angles = random.uniform(0, 7) + np.cumsum(bend)
+        path = walk(random, random.uniform(0.2, 0.8, 2) * side, angles, random.uniform(2, 7))
+        across = np.c_[-np.sin(angles), np.cos(angles)]
+        for index in range(count):
+            canvas.stroke(path + across * pitch * index, width, 1)
+    shade = np.clip(0.85 + 0.2 * clouds(random, side, 40), 0, 1)
+    return paint(crop, canvas.opacity(random.uniform(0.5, 1.3)) * shade, _ink(random))
+
+
+def lace(random: Generator, crop: Floats) -> Floats:
+    """Cover a part evenly with one small irregular figure: lace, a floral print, tweed."""
+    side, cell = len(crop), round(log_uniform(random, 8, 48))
+    size = log_uniform(random, 1.5, 6)
+    figure = clouds(random, side, size)
+    if random.random() < 0.6:
+        half = figure[:cell, : cell // 2]
+        repeats = side // (cell - 1) + 1
+        figure = np.tile(np.c_[half, half[:, ::-1]], (repeats, repeats))[:side, :side]
+    y, x = np.indices((side, side), np.float32)
+    folds = [axis + 5 * clouds(random, side, 60) for axis in (x, y)]
+    figure = cv2.remap(figure, *folds, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
+    threads = 0.4 - np.abs(figure) if random.random() < 0.4 else figure - random.uniform(0, 0.8)
+    shade = np.clip(0.75 + 0.2 * clouds(random, side, 40), 0, 1)
+    opacity = cv2.GaussianBlur(np.clip(threads * size, 0, 1), (0, 0), 0.6) * shade
+    return _in_part(random, crop, paint(_faded(random, crop), opacity, _ink(random)))
+
+
 def _motif(random: Generator, radius: float) -> tuple[Floats, float]:
     """Return the outline of a disc, diamond, square or dash, and half its length."""
     corners = random.choice((16, 16, 4))
@@ -136,4 +170,4 @@ def _turn(angle: float) -> Floats:
     return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
 
 
-ORNAMENTS = (beads, beads, polka_dots, masonry, glints, handwriting)
+ORNAMENTS = (beads, beads, polka_dots, masonry, glints, handwriting, piping, lace)

@@ -1,4 +1,4 @@
-"""Simulate crops of scans with marks, and say what each wrong decision on them would cost."""
+"""Simulate scans with marks, and say what each wrong decision on them would cost."""
 
 from pathlib import Path
 
@@ -6,130 +6,183 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from imrestore.arrays import Floats
-from training.marks import shapes
+from imrestore.arrays import Bools, Floats
+from training.fields import blur, clouds, log_uniform
+from training.marks import ageing, cracks, shapes
+from training.marks.ageing import Print
 from training.marks.lookalikes import LOOKALIKES, paint
 from training.marks.ornaments import ORNAMENTS
-from training.marks.shapes import Canvas, log_uniform
+from training.marks.shapes import Canvas
 from training.pictures import Pictures
 
-# More clean crops give fewer false alarms, and leave fewer marks to learn from.
-CLEAN_SHARE = 0.25
+AGED_SHARE = 0.6
+# Of aged and of modern pictures. More give fewer false alarms, and leave fewer marks to learn.
+CLEAN_SHARES = 0.1, 0.35
 # More drawn lookalikes spare more stars and wires, and miss more dust in night skies.
-LOOKALIKE_SHARE = 0.27
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+LOOKALIKE_SHARE, PAGE_SHARE = 0.24, 0.02
+# How often each kind of mark is drawn, on an aged and on a modern picture.
+KINDS = {
+    "cracks": (0.25, 0.09), "creases": (0.18, 0.05), "tears": (0.17, 0.04), "flakes": (0.05, 0.01),
+    "scores": (0.08, 0.07), "crazing": (0.05, 0.01), "stains": (0.08, 0.03), "dust": (0.1, 0.5),
+    "fibres": (0.02, 0.07), "scratches": (0.02, 0.13),
+}  # fmt: skip
 MEAN = np.full((1, 3), 1 / 3, np.float32)
 
 
 class Scans:
-    """An endless source of marked crops."""
+    """An endless source of marked squares."""
 
     def __init__(self, pictures: Pictures, outlines: Path, side: int) -> None:
         self.pictures, self.side = pictures, side
         self.outlines = shapes.read_outlines(outlines)
-        self.noise = np.random.default_rng(0).standard_normal((1024, 1024, 3), np.float32)
 
-    def sample(self, random: Generator) -> tuple[Floats, Floats]:
-        """Return an RGB crop, and each pixel's gain from being filled: negative if it is sound."""
-        clean = self._scene(random)
-        if random.random() < LOOKALIKE_SHARE:
-            painters = LOOKALIKES + ORNAMENTS
-            clean = painters[random.integers(len(painters))](random, clean)
-        clean, grey = _toned(random, clean)
-        if random.random() < 0.35:
-            clean += self._grain(random, grey)
-        marked, cover = clean, np.zeros(clean.shape[:2], np.float32)
-        for _ in range(0 if random.random() < CLEAN_SHARE else random.choice((1, 2, 2, 3))):
-            marked, opacity = self._marked(random, marked, grey)
+    def sample(self, random: Generator) -> tuple[Floats, Floats, Bools, Floats]:
+        """Return an RGB scan, each pixel's gain from a fill, where a stain is clear, and the truth.
+
+        The gain is negative where the picture is undamaged.
+        """
+        is_modern = random.random() > AGED_SHARE
+        original = (ageing.modern if is_modern else ageing.aged)(random, self._scene(random))
+        clean = marked = original.pixels
+        cover = np.zeros(clean.shape[:2], np.float32)
+        stained = np.zeros_like(cover)
+        count = 0 if random.random() < CLEAN_SHARES[is_modern] else random.choice((1, 2, 3, 4))
+        shares = [share[is_modern] for share in KINDS.values()]
+        paper = _paper(random, original)
+        for kind in sorted(
+            random.choice(list(KINDS), count, p=shares), key=lambda k: k != "stains"
+        ):
+            if kind == "stains":
+                marked, opacity = _stained(random, marked, original)
+                stained = np.maximum(stained, opacity)
+                continue
+            if kind in ("dust", "fibres", "scratches"):
+                marked, opacity = self._dusted(random, marked, original, kind)
+            else:
+                marked, opacity = _broken(random, marked, original, paper, kind)
             cover = np.maximum(cover, opacity)
-        if random.random() < 0.12:
-            amount, radius = random.uniform(0.3, 1.3), random.uniform(0.7, 1.5)
-            clean, marked = (_sharpened(crop, amount, radius) for crop in (clean, marked))
-        gain = _gain(np.clip(clean, 0, 255), np.clip(marked, 0, 255), cover)
+        if random.random() < (0.55, 0.15)[is_modern]:
+            sigma = log_uniform(random, 0.4, 1.5)
+            clean, marked, cover = blur(clean, sigma), blur(marked, sigma), blur(cover, sigma)
         if random.random() < 0.25:
-            marked = marked + self._grain(random, grey) * 0.5
-        scan = np.clip(marked + 0.5, 0, 255).astype(np.uint8)
+            amount, radius = random.uniform(0.3, 1.5), log_uniform(random, 0.7, 2.5)
+            clean, marked = (_sharpened(crop, amount, radius) for crop in (clean, marked))
+        clean = np.clip(clean, 0, 255)
+        gain = _gain(clean, np.clip(marked, 0, 255), cover)
         if random.random() < 0.3:
-            quality = [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(40, 96))]
+            marked = marked + ageing.grain(random, self.side, original.is_grey, 5)
+        scan = np.clip(marked + 0.5, 0, 255).astype(np.uint8)
+        if random.random() < 0.45:
+            quality = [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(45, 96))]
             scan = cv2.imdecode(cv2.imencode(".jpg", scan, quality)[1], cv2.IMREAD_COLOR)
-        return scan.astype(np.float32), gain
-
-    def _window(self, random: Generator, source: Floats, side: int) -> Floats:
-        top, left = (random.integers(0, length - side + 1) for length in source.shape[:2])
-        return source[top : top + side, left : left + side]
+        return scan, gain, (stained > 0.02) & (cover < 0.1), clean
 
     def _scene(self, random: Generator) -> Floats:
-        """Crop a photograph, preferring detail; reduce some, and enlarge some as scanners do."""
-        zoom = random.choice((1, log_uniform(random, 1.1, 3), 0.5), p=(0.66, 0.17, 0.17))
-        side = round(self.side / zoom)
-        crop = self.pictures.crop(random, side) * np.float32(255)
+        """Crop a photograph, preferring detail; enlarge some, as scanners do."""
+        side = round(self.side / (1 if random.random() < 0.7 else log_uniform(random, 1.1, 2.6)))
+        cut = self.pictures.page if random.random() < PAGE_SHARE else self.pictures.crop
+        crop = cut(random, side) * np.float32(255)
+        if random.random() < 0.2:  # a second picture, for outlines that no photograph has
+            part = np.clip(clouds(random, side, side / 2) * side / 4, 0, 1)[..., None]
+            crop += part * (self.pictures.crop(random, side) * np.float32(255) - crop)
+        if random.random() < LOOKALIKE_SHARE:
+            painters = LOOKALIKES + ORNAMENTS
+            crop = painters[random.integers(len(painters))](random, crop)
         if side != self.side:
-            method = cv2.INTER_CUBIC if zoom > 1 else cv2.INTER_AREA
-            return np.asarray(cv2.resize(crop, (self.side,) * 2, interpolation=method))
+            return np.asarray(cv2.resize(crop, (self.side,) * 2, interpolation=cv2.INTER_CUBIC))
         if random.random() < 0.3:
             crop = _sharpened(crop, random.uniform(0.2, 1.5), random.uniform(0.6, 1.5))
         return crop
 
-    def _grain(self, random: Generator, grey: bool) -> Floats:
-        noise = cv2.GaussianBlur(
-            self._window(random, self.noise, self.side), (0, 0), log_uniform(random, 0.3, 1.4)
-        )
-        colour = 0 if grey or random.random() < 0.4 else random.random()
-        noise = cv2.transform(noise, colour * np.eye(3) + (1 - colour) * np.eye(3)[0])
-        return np.asarray(noise * (log_uniform(random, 1, 16) / noise[::4].std()), np.float32)
-
-    def _marked(self, random: Generator, crop: Floats, grey: bool) -> tuple[Floats, Floats]:
+    def _dusted(
+        self, random: Generator, crop: Floats, original: Print, kind: str
+    ) -> tuple[Floats, Floats]:
         """Lay marks of one kind and one colour over the crop; return it and their opacity."""
-        canvas, kind = Canvas(self.side), random.choice(4, p=(0.56, 0.09, 0.15, 0.2))
-        if kind == 0:
+        canvas = Canvas(self.side)
+        if kind == "dust":
             shapes.dust(random, canvas, self.outlines)
         else:
-            (shapes.fibres, shapes.scratches, shapes.cracks)[kind - 1](random, canvas)
+            getattr(shapes, kind)(random, canvas)
         opacity = canvas.opacity(
             random.uniform(0.35, 1) if random.random() < 0.9 else random.uniform(1, 2)
         )
-        if random.random() < (0.25, 0.4, 0.55, 0.85)[kind]:
-            coarse = self._window(random, self.noise, random.integers(6, 70))[..., 0]
-            mottle = cv2.resize(coarse, (self.side,) * 2, interpolation=cv2.INTER_CUBIC)
+        if random.random() < 0.35:
+            mottle = clouds(random, self.side, log_uniform(random, 1.5, 16))
             opacity *= np.clip(0.9 + mottle * random.uniform(0.1, 0.35), 0.1, 1)
-        if random.random() < (0.15, 0.2, 0.3, 0.4)[kind]:
+        if random.random() < 0.2:
             opacity *= random.uniform(0.25, 0.7)
-        light = random.random() < (0.58, 0.55, 0.8, 0.85)[kind]
-        colour = np.full(3, 255 - abs(random.normal(0, 25)) if light else abs(random.normal(0, 22)))
-        if not grey and random.random() < (0.25, 0.25, 0.4, 0.7)[kind]:
-            cream = np.array([0, -0.35, -1]) * random.uniform(0, 80)
-            colour += cream if light and random.random() < 0.65 else random.normal(0, 22, 3)
-        if kind == 3 and random.random() < 0.35:  # a raised edge casts a shadow
-            shadow = np.roll(opacity, random.integers(-2, 3, 2), (0, 1)) * random.uniform(0.1, 0.5)
-            crop = paint(crop, shadow, 0 if light else 255)
+        level = abs(random.normal(0, 24))
+        colour = np.full(3, 255 - level if random.random() < 0.6 else level)
+        if not original.is_grey and random.random() < 0.25:
+            colour += random.normal(0, 22, 3)
         return paint(crop, opacity, np.clip(colour, 0, 255)), opacity
 
 
+def _paper(random: Generator, original: Print) -> Floats:
+    """Return the colour of bare paper: about the picture's white, and seldom of just its tone."""
+    white = original.white
+    if random.random() < 0.25:
+        return np.full(3, 255.0)
+    paper = white + (white.mean() - white) * random.random() + random.uniform(-25, 60)
+    if not original.is_grey:
+        paper += random.normal(0, 5, 3) + ageing.SEPIA * random.choice((0, random.uniform(0, 70)))
+    return np.asarray(np.clip(paper, 0, 255))
+
+
+def _broken(
+    random: Generator, crop: Floats, original: Print, paper: Floats, kind: str
+) -> tuple[Floats, Floats]:
+    """Break the emulsion: paper or dirt shows, and the raised edge has a shadow."""
+    side, cover = len(crop), getattr(cracks, kind)(random, len(crop))
+    is_wide = kind == "tears"
+    dirt = original.black * random.uniform(0.3, 1) + random.uniform(0, 40)
+    if not original.is_grey:
+        dirt = dirt + ageing.SEPIA * random.uniform(0, 30)
+    is_dark = random.random() < (0.06 if is_wide or kind == "creases" else 0.17)
+    shadow = np.zeros_like(cover)
+    if not is_dark and kind != "scores" and random.random() < (0.7 if is_wide else 0.45):
+        reach, angle = log_uniform(random, 1, 4 if is_wide else 2.2), random.uniform(0, 7)
+        shift = np.array([[1, 0, reach * np.cos(angle)], [0, 1, reach * np.sin(angle)]])
+        shadow = blur(cv2.warpAffine(cover, shift, (side, side)), reach * random.uniform(0.3, 0.9))
+        uneven = 1 + 0.5 * clouds(random, side, log_uniform(random, 5, 50))
+        shadow = np.clip(shadow * uneven * log_uniform(random, 0.12, 0.9), 0, 0.9)
+        crop = paint(crop, shadow, dirt * 0.6)
+    if random.random() < (0.15 if is_wide else 0.4):
+        cover = cover * log_uniform(random, 0.2, 0.85)
+    crop = paint(crop, cover, dirt if is_dark else paper)
+    if is_wide and not is_dark:  # the paper's fibres, and dirt in the fold
+        cell, stretch = log_uniform(random, 1.5, 9), log_uniform(random, 1, 6)
+        fibres = clouds(random, side, cell, stretch, random.uniform(0, 3))
+        soiled = np.abs(fibres) * random.uniform(0, 0.16)
+        if random.random() < 0.4:
+            soiled += np.clip(fibres - random.uniform(0.8, 1.8), 0, 0.7)
+        crop = paint(crop, cover * np.minimum(soiled, 0.8), dirt)
+    return crop, np.maximum(cover, shadow)
+
+
+def _stained(random: Generator, crop: Floats, original: Print) -> tuple[Floats, Floats]:
+    """Add foxing, which is brown, or the pale spots of mould. The picture shows through both."""
+    side, size = len(crop), log_uniform(random, 1.5, 9)
+    canvas, crowd = Canvas(side), random.uniform(0, side, 2)
+    spread, around = side * log_uniform(random, 0.15, 1), np.linspace(0, 2 * np.pi, 12)
+    for _ in range(round(log_uniform(random, 3, 160 / size))):
+        radii = size * np.exp(random.normal(0, 0.4) + random.normal(0, 0.18, (12, 1)))
+        centre = crowd + random.normal(0, spread, 2)
+        canvas.polygon(
+            centre + radii * np.c_[np.cos(around), np.sin(around)], random.uniform(0.4, 1)
+        )
+    veil = canvas.opacity(size * random.uniform(0.12, 0.5)) * random.uniform(0.3, 0.75)
+    veil *= np.clip(1 + random.uniform(0, 0.2) * clouds(random, side, size), 0, 1.2)
+    if random.random() < 0.25:
+        return paint(crop, veil * 0.7, original.white), veil
+    absorbed = np.array([random.uniform(0.15, 0.7), random.uniform(0.55, 0.8), 1], np.float32)
+    if original.is_grey:
+        absorbed[:] = 0.6
+    return crop * (1 - veil[..., None] * absorbed), veil
+
+
 def _sharpened(crop: Floats, amount: float, radius: float) -> Floats:
-    return np.asarray(
-        cv2.addWeighted(crop, 1 + amount, cv2.GaussianBlur(crop, (0, 0), radius), -amount, 0)
-    )
-
-
-def _toned(random: Generator, crop: Floats) -> tuple[Floats, bool]:
-    """Vary the colours, down to faded, sepia and grey; also tell whether the scan is grey."""
-    draw = random.random()
-    saturation = 0 if draw < 0.36 else min(1, random.uniform(0.2, 1.6))
-    mixing = np.eye(3)[random.permutation(3) if random.random() < 0.3 else np.arange(3)]
-    mixing = saturation * mixing + (1 - saturation) * LUMA
-    black, white = np.zeros(3), np.full(3, 255 * random.uniform(0.75, 1.25))
-    if random.random() < 0.5:
-        black += random.uniform(0, 60)
-        white[:] = random.uniform(160, 255)
-    if 0.18 < draw < 0.36:
-        sepia = np.array([0.3, random.uniform(-0.3, 0.1), -1])
-        black, white = black + sepia * random.uniform(0, 30), white + sepia * random.uniform(0, 80)
-    elif draw > 0.8:
-        white += random.normal(0, 15, 3)
-    if random.random() < 0.05:  # a negative
-        black, white = white, black
-    matrix = np.c_[mixing * (white - black)[:, None] / 255, black]
-    return np.clip(cv2.transform(crop, matrix), 0, 255), draw <= 0.18
+    return np.asarray(cv2.addWeighted(crop, 1 + amount, blur(crop, radius), -amount, 0))
 
 
 def _gain(clean: Floats, marked: Floats, cover: Floats) -> Floats:
@@ -140,11 +193,10 @@ def _gain(clean: Floats, marked: Floats, cover: Floats) -> Floats:
     error = cv2.transform(cv2.absdiff(marked, clean), MEAN)
     detail = cv2.transform(cv2.absdiff(clean, cv2.blur(clean, (9, 9))), MEAN)
     # A rim is worth filling sooner than its own error says, as the fill spreads it inwards.
-    tolerated = 3.5 + 0.4 * cv2.blur(detail, (5, 5))
-    sound = -(4 + 1.2 * detail) * np.clip(1 - error / tolerated, 0, 1)
-    spoilt = (error > tolerated) | (cover > 0.35)
+    tolerated = 4 + 0.4 * cv2.blur(detail, (5, 5))
+    undamaged = -(4 + 1.2 * detail) * np.clip(1 - error / tolerated, 0, 1)
+    spoilt = (error > tolerated) | (cover > 0.5)
     # By area, wide marks would be all that counts; and what resembles them is a collar or an ear.
-    thinness = 0.75 / np.sqrt(cv2.blur(spoilt.astype(np.float32), (11, 11)) + 0.1)
-    return np.where(spoilt, (np.maximum(error - tolerated, 0) + 6) * thinness, sound).astype(
-        np.float32
-    )
+    thinness = 0.7 / np.sqrt(cv2.blur(spoilt.astype(np.float32), (11, 11)) + 0.1)
+    worth = np.clip(error - tolerated, 0, 90) + np.minimum(error, 6)
+    return np.where(spoilt, worth * thinness, undamaged).astype(np.float32)

@@ -11,13 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from imrestore.arrays import Floats
+from training.fields import log_uniform
 
 SUPERSAMPLING = 3  # lines can then be a third of a pixel wide
-
-
-def log_uniform(random: Generator, low: float, high: float) -> float:
-    """Draw a scale, with each octave as likely as another."""
-    return float(low * (high / low) ** random.random())
 
 
 class Canvas:
@@ -62,10 +58,10 @@ def walk(random: Generator, start: Floats, angles: Floats, step: float) -> Float
 
 def dust(random: Generator, canvas: Canvas, outlines: dict[str, list[Floats]]) -> None:
     """Scatter real dust, dirt and hairs, as a scan of some resolution shows them."""
-    scale = log_uniform(random, 0.12, 1.4) if random.random() < 0.6 else random.uniform(0.3, 0.9)
+    scale = log_uniform(random, 0.12, 1.1) if random.random() < 0.6 else random.uniform(0.3, 0.8)
     least = random.uniform(0.25, 0.9)
     kinds = ("Dust", "Dirt", "Short hair", "Long hair", "Scratch")
-    count = round(log_uniform(random, 1, 14 / max(scale, 0.4)))
+    count = round(log_uniform(random, 3, canvas.side**2 / 2200 / max(scale, 0.4) ** 2))
     for kind in random.choice(5, count, p=(0.56, 0.22, 0.14, 0.07, 0.01)):
         choices = outlines[kinds[kind]]
         angle = random.uniform(0, 2 * np.pi)
@@ -76,7 +72,7 @@ def dust(random: Generator, canvas: Canvas, outlines: dict[str, list[Floats]]) -
 
 def fibres(random: Generator, canvas: Canvas) -> None:
     """Draw thin curled hairs and lint."""
-    for _ in range(random.integers(1, 4)):
+    for _ in range(random.integers(1, 9)):
         steps = random.integers(5, 50)
         bends = np.cumsum(random.normal(0, 0.045, steps)) + random.normal(0, 0.08)
         angles = random.uniform(0, 7) + np.cumsum(bends)
@@ -90,30 +86,8 @@ def scratches(random: Generator, canvas: Canvas) -> None:
     if random.random() < 0.35:
         angle = random.uniform(0, np.pi)
     for _ in range(random.choice((1, 1, 1, 2, 3))):
-        angles = angle + random.normal(0, 0.01) + np.cumsum(random.normal(0, 0.004, 40))
-        step = 12 if random.random() < 0.7 else random.uniform(1, 4)
+        angles = angle + random.normal(0, 0.01) + np.cumsum(random.normal(0, 0.003, 40))
+        step = 20 if random.random() < 0.7 else random.uniform(1, 6)
         path = walk(random, random.uniform(0, canvas.side, 2), angles, step)
         width = log_uniform(random, 0.6, 6) * (1 + random.normal(0, random.uniform(0, 0.2), 40))
         canvas.stroke(path, width, random.uniform(0.45, 1))
-
-
-def cracks(random: Generator, canvas: Canvas) -> None:
-    """Draw the ragged, branching cracks of a print's emulsion, with flakes along them."""
-    width, start = log_uniform(random, 0.7, 4), random.uniform(0, canvas.side, 2)
-    rough = random.uniform(0.03, 0.55)
-    for _ in range(random.integers(1, 5)):
-        steps = random.integers(15, 110)
-        turns = random.normal(0, 0.07, steps) + random.normal(0, 0.6, steps) * (
-            random.random(steps) < 0.05
-        )
-        angles = random.uniform(0, 7) + np.cumsum(turns) + random.normal(0, rough, steps)
-        path = walk(random, start, angles, max(2, width * 0.8))
-        swell = np.interp(np.arange(steps), np.linspace(0, steps, 10), random.normal(0, 0.35, 10))
-        widths = width * np.exp(swell + random.normal(0, rough * 0.7, steps))
-        canvas.stroke(path, widths, random.uniform(0.55, 1))
-        start = path[np.argmin(np.abs(path - random.uniform(0, canvas.side, 2)).sum(axis=1))]
-        if random.random() < rough * 0.6:
-            around = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-            radii = (1 + width) * random.uniform(0.5, 2.2, (12, 1))
-            canvas.polygon(start + radii * np.stack([np.cos(around), np.sin(around)], axis=1), 1)
-        width = max(0.7, width * random.uniform(0.45, 1))
