@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 from skimage import data
 
+from imrestore.core.picture import Picture
 from imrestore.io.images import decode_image, encode_image
-from imrestore.io.picture import Picture
 
 
 def photograph() -> np.ndarray:

@@ -13,10 +13,10 @@ import numpy as np
 from skimage import data
 from threadpoolctl import threadpool_limits
 
+from imrestore.core.threads import thread_budget
 from imrestore.priors.patches import native
 from imrestore.priors.patches.gaussian import cross_validate, predict, shrink
 from imrestore.priors.patches.groups import Search, find_groups
-from imrestore.threads import thread_budget
 
 
 def best_seconds(work: Callable[[], object]) -> float:

@@ -81,8 +81,8 @@ def fista(name: str) -> NDArray[np.floating]:
 
     import pylops
 
-    from imrestore.io.measurements import decode_measurements
-    from imrestore.operators.sensing.permuted_dct import StructurallyRandom
+    from imrestore.io.arrays.measurements import decode_measurements
+    from imrestore.sensing.permuted_dct import StructurallyRandom
 
     [measured] = decode_measurements(Path(name).read_bytes(), name)
     shape = measured.picture.pixels.shape

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     )
     from imrestore.api.running import Restoration, restore
     from imrestore.api.sensing import cs_measure, cs_recover
-    from imrestore.errors import InputError
+    from imrestore.core.errors import InputError
     from imrestore.metrics.csim import csim
     from imrestore.metrics.fsim import fsim
     from imrestore.metrics.ms_ssim import ms_ssim
@@ -52,7 +52,7 @@ _NAMES = {
     "api.sensing": "cs_measure cs_recover",
     "solvers.interface": "Parameters Problem Solution Solver",
     "operators.base": "Operator",
-    "errors": "InputError",
+    "core.errors": "InputError",
     "metrics.visible_changes": "visible_changes",
     **{f"metrics.{name}": name for name in ("csim", "fsim", "ms_ssim", "mse", "psnr", "ssim")},
 }

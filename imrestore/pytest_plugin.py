@@ -77,7 +77,7 @@ def _compare(
     from imrestore.compare.outputs import remove_difference
     from imrestore.compare.rules import read_changes
     from imrestore.compare.run import Run
-    from imrestore.io.atomic import write_atomically
+    from imrestore.io.files.atomic import write_atomically
     from imrestore.io.images import detect_suffix
     from imrestore.reports.text import notes
 
@@ -116,10 +116,10 @@ def _encoded(image: Any) -> bytes:
 
     import numpy as np
 
-    from imrestore.errors import InputError
+    from imrestore.core.errors import InputError
+    from imrestore.core.picture import Picture
+    from imrestore.io.files.reading import read_bytes
     from imrestore.io.images import encode_image
-    from imrestore.io.picture import Picture
-    from imrestore.io.reading import read_bytes
 
     if isinstance(image, str | PathLike):
         return read_bytes(Path(image))

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from imrestore import Parameters, Solution, Solver
+from imrestore.core.picture import Picture
+from imrestore.core.threads import thread_count
 from imrestore.io.images import read_image, write_image
-from imrestore.io.picture import Picture
-from imrestore.threads import thread_count
 
 ROOT = Path(__file__).parents[1]
 COMMANDS = ("inpaint", "denoise", "denoise-impulse", "deblur", "upscale", "cs-recover")

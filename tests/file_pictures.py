@@ -10,11 +10,11 @@ import pytest
 import tifffile
 from PIL import Image, ImageCms
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
 from imrestore.io.images import decode_image, encode_image
-from imrestore.io.losses import Loss
-from imrestore.io.picture import Picture
-from imrestore.io.resizing import resized
+from imrestore.io.metadata.losses import Loss
+from imrestore.io.metadata.resizing import resized
 
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 

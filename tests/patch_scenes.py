@@ -58,7 +58,7 @@ def psnr(clean, found):
 
 
 def solve(task, observed, operator=None, preset="balanced", bounded=True, **parameters):
-    solver = import_module(f"imrestore.solvers.nonlocal_prior.{task}").SOLVER
+    solver = import_module(f"imrestore.solvers.default.patches.{task}").SOLVER
     operator = operator or Identity(observed.shape)
     problem = Problem(observed=observed, operator=operator, bounded=bounded)
     return solver.solve(problem, solver.parameters(**solver.presets.get(preset, {}) | parameters))

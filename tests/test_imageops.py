@@ -3,7 +3,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from imrestore import imageops
+from imrestore.core import imageops
 
 
 def flags(share, shape=(40, 50)):

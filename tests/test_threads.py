@@ -4,7 +4,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from imrestore.threads import container_limits, single_threaded_blas
+from imrestore.core.threads import container_limits, single_threaded_blas
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from imrestore.priors.impulses.neighbours import windows
-from imrestore.priors.impulses.peaks import DISTANCE, FEATURES, REACH, find_peaks
-from imrestore.priors.impulses.specks import TRAINED_RATE
+from imrestore.estimation.impulses.neighbours import windows
+from imrestore.estimation.impulses.peaks import DISTANCE, FEATURES, REACH, find_peaks
+from imrestore.estimation.impulses.specks import TRAINED_RATE
 from training.layers import convolution
 from training.loop import Batch, Recipe
 from training.marks.lookalikes import eyes, lettering, stars

@@ -12,9 +12,9 @@ from imrestore.metrics.psnr import psnr
 from imrestore.metrics.ssim import ssim
 from imrestore.operators.base import Identity
 from imrestore.operators.dictionaries import patch_dictionary
-from imrestore.solvers.csim import alm, filters, fista, patch, ratio
-from imrestore.solvers.csim.recovery import recover_patches
 from imrestore.solvers.interface import Problem
+from imrestore.solvers.papers.csim import alm, filters, fista, patch, ratio
+from imrestore.solvers.papers.csim.recovery import recover_patches
 
 SNR_DB = 1.0
 PATCHES = 400

@@ -6,8 +6,8 @@ from benchmarks.papers.scores import mean_scores
 from benchmarks.papers.settings import paper_parameters
 from benchmarks.papers.sheet import Images, Sheet
 from imrestore.operators.base import Mask
-from imrestore.solvers.csim.transform import CURVELET, DCT, WAVELET
 from imrestore.solvers.interface import Problem
+from imrestore.solvers.papers.csim.transform import CURVELET, DCT, WAVELET
 
 METHODS = {
     "csim-dct": (DCT, {}),

@@ -7,13 +7,13 @@ import numpy as np
 from benchmarks.papers.scores import mean_scores
 from benchmarks.papers.settings import paper_parameters
 from benchmarks.papers.sheet import Images, Sheet
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 from imrestore.operators.base import Identity
 from imrestore.operators.dct import Dct
 from imrestore.priors.shrinkage import exponential
-from imrestore.solvers.idt import acwmf, amf, basic, declick, modified
-from imrestore.solvers.idt.separation import separate_in_turn
 from imrestore.solvers.interface import Problem
+from imrestore.solvers.papers.idt import acwmf, amf, basic, declick, modified
+from imrestore.solvers.papers.idt.separation import separate_in_turn
 
 SHAPE = (200, 200, 1)
 TRIALS = 3

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.papers.sheet import Images
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 from imrestore.metrics.psnr import psnr
 from imrestore.metrics.ssim import ssim
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from imrestore.io.configs import read_config
+from imrestore.core.validation import validate
+from imrestore.io.files.configs import read_config
 from imrestore.solvers.interface import Solver
-from imrestore.validation import validate
 
 CONFIGS = Path(__file__).parents[2] / "configs" / "papers"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 
 Images = Mapping[str, Floats]
 Row = Mapping[str, str | float]

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.papers.settings import paper_parameters
 from benchmarks.papers.sheet import Images, Panel, Sheet
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 from imrestore.metrics.psnr import psnr
 from imrestore.metrics.ssim import ssim
 from imrestore.operators.base import Identity
@@ -13,8 +13,8 @@ from imrestore.operators.downsample import Downsample
 from imrestore.operators.kernels import parse_kernel
 from imrestore.priors.regularisers import TotalVariation, change_details
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.ssim.approximate import SOFT_THRESHOLD, SSIM_L1
-from imrestore.solvers.ssim.regularised import DENOISE_SSIM_TV, DENOISE_TV
+from imrestore.solvers.papers.ssim.approximate import SOFT_THRESHOLD, SSIM_L1
+from imrestore.solvers.papers.ssim.regularised import DENOISE_SSIM_TV, DENOISE_TV
 
 SIDE = 256
 PATCH = 64

@@ -5,12 +5,12 @@ import numpy as np
 from benchmarks.papers.scores import mean_scores
 from benchmarks.papers.settings import paper_parameters
 from benchmarks.papers.sheet import Images, Panel, Sheet
-from imrestore.arrays import Floats
-from imrestore.operators.sensing.permuted_dct import StructurallyRandom
+from imrestore.core.arrays import Floats
 from imrestore.operators.wavelet import Wavelet
+from imrestore.sensing.permuted_dct import StructurallyRandom
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.tree import fpc, tssp, weighted
-from imrestore.solvers.tree.lasso import FixedPoint
+from imrestore.solvers.papers.tree import fpc, tssp, weighted
+from imrestore.solvers.papers.tree.lasso import FixedPoint
 
 RATES = (0.05, 0.1, 0.2, 0.3, 0.5)
 ITERATIONS = 300

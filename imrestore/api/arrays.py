@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imrestore.arrays import Array
-from imrestore.errors import InputError
-from imrestore.io.audio import Sound
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.io.formats.wav import Sound
 
 ChannelAxis = int | Literal["auto"] | None
 

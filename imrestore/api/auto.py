@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis
 from imrestore.api.running import cores, documented, pages_of, restore
-from imrestore.arrays import Array
 from imrestore.config.recipe import auto_settings
-from imrestore.io.channels import Channels
+from imrestore.core.arrays import Array
+from imrestore.core.channels import Channels
 from imrestore.pipeline.auto import findings, plan
 from imrestore.solvers.interface import Preset
 

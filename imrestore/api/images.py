@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis
 from imrestore.api.running import Overrides, call, documented
-from imrestore.arrays import Array
 from imrestore.config.step import SigmaUnits
-from imrestore.io.channels import Channels
+from imrestore.core.arrays import Array
+from imrestore.core.channels import Channels
 from imrestore.solvers.interface import Preset
 
 

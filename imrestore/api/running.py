@@ -11,19 +11,19 @@ from typing import Any, TypeVar
 import numpy as np
 
 from imrestore.api.arrays import ChannelAxis, as_array, as_pages, as_sound, layout_warnings
-from imrestore.arrays import Array, Bools, Floats
 from imrestore.config.commands import COMMANDS
 from imrestore.config.operators import Count
 from imrestore.config.recipe import Recipe, command_of, make_recipe
 from imrestore.config.step import Step
-from imrestore.io.channels import with_channels
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.channels import with_channels
+from imrestore.core.picture import Picture
+from imrestore.core.progress import ignore_progress
+from imrestore.core.threads import single_threaded_blas, thread_budget
+from imrestore.core.validation import convert, normal_keys
 from imrestore.io.images import read_image
-from imrestore.io.picture import Picture
 from imrestore.pipeline.chain import Chain, DrawnMask
 from imrestore.pipeline.solve import StepReport
-from imrestore.solvers.interface import ignore_progress
-from imrestore.threads import single_threaded_blas, thread_budget
-from imrestore.validation import convert, normal_keys
 
 Overrides = Mapping[str, object] | None
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -8,23 +8,24 @@ from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis, as_pages, layout_warnings
 from imrestore.api.running import Overrides, call, documented, warn
-from imrestore.arrays import Array
 from imrestore.config.damage import Sampling
 from imrestore.config.instruments import MriSpec
 from imrestore.config.operators import FILE_KEYS
 from imrestore.config.step import SigmaUnits, Step
-from imrestore.errors import InputError
-from imrestore.io.kspace import Scan
-from imrestore.io.measurements import Measurements
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.core.progress import ignore_progress
+from imrestore.core.validation import normal_keys, validate
+from imrestore.io.arrays.kspace import Scan
+from imrestore.io.arrays.measurements import Measurements
 from imrestore.pipeline.instruments import from_instrument
 from imrestore.pipeline.measure import measure_page
 from imrestore.pipeline.mri import from_scan
 from imrestore.pipeline.recover import keeps_phase, recover
 from imrestore.pipeline.sensed import from_file
 from imrestore.pipeline.solve import StepReport
-from imrestore.solvers.interface import Preset, ignore_progress
-from imrestore.validation import normal_keys, validate
+from imrestore.solvers.interface import Preset
 
 RunChain = Callable[[Sequence[Picture], Sequence[Step]], tuple[list[Picture], list[StepReport]]]
 

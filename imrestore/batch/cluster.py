@@ -9,9 +9,9 @@ from importlib.metadata import version
 from typing import Any
 
 from imrestore.batch.workers import Requests, Results
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.progress import ignore_progress
 from imrestore.pipeline.task import Request, Result, Task, attempt, failure
-from imrestore.solvers.interface import ignore_progress
 
 CONNECT_SECONDS = 5
 REQUESTS_PER_SLOT = 2

@@ -12,14 +12,14 @@ from imrestore.batch.memory import files_at_once, is_long_stack
 from imrestore.batch.paths import STREAM, Item, Paths, list_items
 from imrestore.batch.sidecars import Sidecars
 from imrestore.batch.workers import Advance, Requests, Results, in_workers
-from imrestore.errors import InputError
-from imrestore.io.atomic import is_temporary, replacing, write_atomically
-from imrestore.io.folders import identity, is_file, spare_inputs
-from imrestore.io.reading import first_bytes, read_bytes
+from imrestore.core.errors import InputError
+from imrestore.core.progress import Progress
+from imrestore.core.threads import available_cores
+from imrestore.io.files.atomic import is_temporary, replacing, write_atomically
+from imrestore.io.files.folders import identity, is_file, spare_inputs
+from imrestore.io.files.reading import first_bytes, read_bytes
 from imrestore.pipeline.task import File, Request, Result, Task, attempt, failure
 from imrestore.reports.record import Record
-from imrestore.solvers.interface import Progress
-from imrestore.threads import available_cores
 
 
 class Job:

@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.threads import container_limits
+from imrestore.io.files.limits import Limits
 from imrestore.io.images import open_image
-from imrestore.io.limits import Limits
-from imrestore.threads import container_limits
 
 # A worker with its libraries and a tile, and the peak for each colour pixel; docs/benchmarks.md
 # has the measurements. Too low and the kernel kills workers; too high and cores stand idle.

@@ -8,11 +8,11 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from imrestore.errors import InputError
-from imrestore.io.atomic import check_writable
-from imrestore.io.folders import identity, is_file, is_folder, real, spare_inputs, walk
+from imrestore.core.errors import InputError
+from imrestore.io.files.atomic import check_writable
+from imrestore.io.files.folders import identity, is_file, is_folder, real, spare_inputs, walk
+from imrestore.io.files.reading import read_bytes
 from imrestore.io.images import is_unread_picture
-from imrestore.io.reading import read_bytes
 from imrestore.pipeline.task import Task
 
 STREAM = Path("-")

@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 from pathlib import Path, PurePosixPath
 
-from imrestore.errors import InputError
-from imrestore.io.folders import identity, is_folder, walk
+from imrestore.core.errors import InputError
+from imrestore.io.files.folders import identity, is_folder, walk
+from imrestore.io.files.reading import read_bytes
 from imrestore.io.images import is_image
-from imrestore.io.reading import read_bytes
 from imrestore.pipeline.task import File
 
 # As in a_mask.png, a-mask.png, a.mask.png, a.jpg.mask.png and a_mask001.png.
@@ -65,7 +65,7 @@ class Sidecars:
 
 
 def _could_match(path: Path) -> bool:
-    from imrestore.io.audio import is_wav
+    from imrestore.io.formats.wav import is_wav
 
     return is_image(path) or is_wav(path)
 

@@ -46,8 +46,8 @@ def cs_measure(**given: Any) -> None:
     """
     from imrestore.cli.running import run_task
     from imrestore.config.damage import Sampling
+    from imrestore.core.validation import validate
     from imrestore.pipeline.measure import MeasureTask
-    from imrestore.validation import validate
 
     run, settings = _merged(given)
     sampling = validate(settings, Sampling, str(run.paths.config or "cs-measure"))
@@ -92,8 +92,8 @@ def degrade(**given: Any) -> None:
     from imrestore.config.damage import Damage
     from imrestore.config.recipe import Quality
     from imrestore.config.step import read_arrays
+    from imrestore.core.validation import convert, validate
     from imrestore.pipeline.degrade import ClickTask, DegradeTask
-    from imrestore.validation import convert, validate
 
     run, settings = _merged(given)
     where = str(run.paths.config or "degrade")

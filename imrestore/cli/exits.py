@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import click
 from click.exceptions import Exit, NoArgsIsHelpError
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
 
 COMPARISON_FAILED = 1
 BAD_INPUT = 2

@@ -28,7 +28,7 @@ class _LazyGroup(click.Group):
             return command
         if ctx.resilient_parsing:
             return None
-        from imrestore.validation import unknown
+        from imrestore.core.validation import unknown
 
         raise click.UsageError(unknown("command", cmd_name, _MODULES), ctx)
 

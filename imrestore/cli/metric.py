@@ -126,9 +126,9 @@ def metric(
     from imrestore.cli.progress import Bar
     from imrestore.compare.matching import Request
     from imrestore.compare.run import Run
-    from imrestore.io.limits import parse_limits
+    from imrestore.core.threads import thread_budget
+    from imrestore.io.files.limits import parse_limits
     from imrestore.reports.formats import write_report
-    from imrestore.threads import thread_budget
 
     given = {key: value for key, value in criteria.items() if value not in (None, ())}
     bounds = parse_limits(limits)

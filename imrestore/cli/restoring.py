@@ -6,10 +6,10 @@ import click
 
 from imrestore.cli import options
 from imrestore.cli.options import PATH, PATH_AS_TYPED, together
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
 
 if TYPE_CHECKING:
-    from imrestore.io.limits import Limits
+    from imrestore.io.files.limits import Limits
 
 
 def _complete_solver(ctx: click.Context, _: click.Parameter, start: str) -> list[str]:
@@ -357,7 +357,7 @@ def _restore(command: str, given: dict[str, Any]) -> None:
 
 
 def _parsed(assignment: str, limits: "Limits") -> tuple[str, Any]:
-    from imrestore.io.configs import parse_value
+    from imrestore.io.files.configs import parse_value
 
     key, equals, text = assignment.partition("=")
     if not (equals and key.strip()):

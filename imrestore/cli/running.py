@@ -11,8 +11,8 @@ from imrestore.batch.job import Job
 from imrestore.batch.paths import Paths
 from imrestore.cli.exits import BAD_INPUT, echo, print_error, print_warning
 from imrestore.cli.progress import Bar, above_bar
-from imrestore.errors import InputError
-from imrestore.io.limits import Limits, parse_limits
+from imrestore.core.errors import InputError
+from imrestore.io.files.limits import Limits, parse_limits
 from imrestore.pipeline.task import Task
 from imrestore.reports import text
 from imrestore.reports.formats import check_report, render_report, shows_pictures, write_report

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from imrestore.arrays import Bools
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.difference_map import Marks, difference_map
 from imrestore.compare.matching import Match, Request
@@ -15,9 +14,10 @@ from imrestore.compare.outputs import accept, remove_difference, write_differenc
 from imrestore.compare.pages import frame_of, mismatch, pair_of
 from imrestore.compare.reading import read_sides
 from imrestore.compare.scores import score
-from imrestore.errors import InputError
-from imrestore.io.channels import with_channels
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Bools
+from imrestore.core.channels import with_channels
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
 from imrestore.metrics.alignment import align
 from imrestore.metrics.boxes import Box, union
 from imrestore.metrics.pair import Pair

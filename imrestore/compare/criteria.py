@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from imrestore.errors import InputError
-from imrestore.io.channels import Channels
+from imrestore.core.channels import Channels
+from imrestore.core.errors import InputError
 from imrestore.metrics import csim
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.table import DEFAULT_METRICS, GATES, METRICS, Metric

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.core.arrays import Array
+from imrestore.core.threads import thread_map
 from imrestore.metrics.alignment import Alignment, Move
 from imrestore.metrics.boxes import CELL, Box, block_maxima, connected_boxes
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.visibility import LEAST_DIFFERENCE
 from imrestore.reports.text import move_text
-from imrestore.threads import thread_map
 
 # A map holds one palette index a pixel. More telling indices are higher, so that taking maxima
 # reduces it without losing a thin change.

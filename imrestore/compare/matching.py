@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from imrestore.compare.rules import matches
-from imrestore.errors import InputError
-from imrestore.io.atomic import check_writable
-from imrestore.io.folders import is_folder, real, walk
+from imrestore.core.errors import InputError
+from imrestore.io.files.atomic import check_writable
+from imrestore.io.files.folders import is_folder, real, walk
+from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.images import check_image_output, is_image, is_unread_picture
-from imrestore.io.limits import DEFAULT_LIMITS, Limits
 from imrestore.reports.formats import shows_pictures
 from imrestore.reports.record import Record
 

@@ -5,19 +5,19 @@ from collections.abc import Collection, Sequence
 from io import BytesIO
 from pathlib import Path
 
-from imrestore.arrays import Array
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.matching import Match
 from imrestore.compare.pages import mismatch
 from imrestore.compare.scores import score
-from imrestore.errors import InputError
-from imrestore.io.atomic import write_atomically
-from imrestore.io.folders import is_folder, real, walk
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.io.files.atomic import write_atomically
+from imrestore.io.files.folders import is_folder, real, walk
+from imrestore.io.files.limits import Limits
+from imrestore.io.files.reading import read_bytes
 from imrestore.io.formats.table import BY_SUFFIX, detect
 from imrestore.io.images import decode_image, encode_image, write_image
-from imrestore.io.limits import Limits
-from imrestore.io.picture import Picture
-from imrestore.io.reading import read_bytes
 
 # A difference picture names its reference in a text chunk, so that a later run can tell its own
 # from any other file.

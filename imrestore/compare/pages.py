@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from imrestore.arrays import Bools
 from imrestore.compare.criteria import Criteria
-from imrestore.io.convert import to_mode
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Bools
+from imrestore.core.convert import to_mode
+from imrestore.core.picture import Picture
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.pair import Operand, Pair
 from imrestore.reports.record import Failure

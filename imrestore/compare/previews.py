@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.difference_map import Marks, difference_close_up, difference_map
 from imrestore.compare.pages import frame_of, mismatch, operand_of, pair_of, without_ink
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.picture import Picture
 from imrestore.metrics.boxes import Box, union
 from imrestore.metrics.differences import differences, largest_error
 from imrestore.metrics.pair import Pair

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 
-from imrestore.arrays import Array
 from imrestore.compare.matching import STANDARD_INPUT, Match
-from imrestore.errors import InputError
-from imrestore.io.formats import png_chunks
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.core.threads import thread_map
+from imrestore.io.files.limits import Limits
+from imrestore.io.files.reading import read_bytes
+from imrestore.io.formats.png import chunks as png_chunks
 from imrestore.io.formats.table import PNG, detect
 from imrestore.io.images import decode_image
-from imrestore.io.limits import Limits
-from imrestore.io.picture import Picture
-from imrestore.io.reading import read_bytes
-from imrestore.threads import thread_map
 
 # Larger files are taken one after the other, so that the bytes of the first can be let go.
 _MOST_BYTES_TO_SHARE = 2**25

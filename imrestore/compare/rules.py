@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from imrestore.compare.criteria import TYPES, Criteria, as_plain
-from imrestore.errors import InputError
-from imrestore.io.limits import Limits
-from imrestore.io.reading import read_bytes
+from imrestore.core.errors import InputError
+from imrestore.io.files.limits import Limits
+from imrestore.io.files.reading import read_bytes
 
 
 class Rule(NamedTuple):
@@ -55,8 +55,8 @@ def matches(pattern: str, name: str) -> bool:
 
 def read_rules(path: Path, limits: Limits) -> tuple[Criteria, list[Rule]]:
     """Return the top-level criteria and the rules of a config, or of a JSON report."""
-    from imrestore.io.configs import read_config
-    from imrestore.validation import check_keys, convert, normal_keys
+    from imrestore.core.validation import check_keys, convert, normal_keys
+    from imrestore.io.files.configs import read_config
 
     config = normal_keys(_config_of_report(path) or read_config(path, limits), str(path))
     check_keys(config, [*TYPES, "rules"], str(path))
@@ -76,7 +76,7 @@ def read_rules(path: Path, limits: Limits) -> tuple[Criteria, list[Rule]]:
 
 def read_changes(given: Mapping[str, Any], folder: Path, where: str) -> dict[str, Any]:
     """Return the values of a config, checked; masks lie relative to `folder`."""
-    from imrestore.validation import check_keys, convert
+    from imrestore.core.validation import check_keys, convert
 
     check_keys(given, TYPES, where)
     changes = {}

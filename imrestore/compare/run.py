@@ -11,12 +11,12 @@ from imrestore.compare.criteria import Criteria
 from imrestore.compare.matching import STANDARD_INPUT, Match, Request, match_files, match_folders
 from imrestore.compare.outputs import remove_difference, remove_orphans
 from imrestore.compare.rules import criteria_for, read_rules
-from imrestore.io.folders import is_folder, spare_inputs
-from imrestore.io.limits import DEFAULT_LIMITS
+from imrestore.core.threads import thread_map
+from imrestore.io.files.folders import is_folder, spare_inputs
+from imrestore.io.files.limits import DEFAULT_LIMITS
 from imrestore.io.masks import read_mask
 from imrestore.reports.formats import check_report
 from imrestore.reports.record import Failure, Record, Report
-from imrestore.threads import thread_map
 
 
 class Run:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from imrestore.arrays import Bools
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.pages import mismatch, pair_of
-from imrestore.errors import InputError
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Bools
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
 from imrestore.metrics import mse
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.differences import differences, largest_error

@@ -5,10 +5,10 @@ from typing import Any
 import msgspec
 
 from imrestore.config.commands import COMMANDS
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.validation import describe, description, unknown
 from imrestore.solvers.interface import Solver
 from imrestore.solvers.registry import load_solver, solver_names, working_solvers
-from imrestore.validation import describe, description, unknown
 
 
 def describe_solvers(wanted: str | None) -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from imrestore.config.operators import BlurSpec, Rate, Seed, Sigma
 from imrestore.config.step import SigmaUnits
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Number = Annotated[int, Meta(ge=0, le=1_000_000)]

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from imrestore.arrays import Array
 from imrestore.config.operators import Count, Rate, Seed, Spec
-from imrestore.errors import InputError
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.io.arrays.patterns import read_patterns
+from imrestore.io.arrays.vectors import read_array, read_stored
+from imrestore.io.files.limits import Limits
 from imrestore.io.images import is_image
-from imrestore.io.limits import Limits
-from imrestore.io.patterns import read_patterns
-from imrestore.io.vectors import read_array, read_stored
 
 Direction = Literal["rows", "columns"]
 Pairs = Literal["alternating", "halves"]
@@ -99,7 +99,7 @@ class PatternsSpec(SensingSpec, frozen=True, kw_only=True, tag="patterns"):
 
 
 class MriSpec(SensingSpec, frozen=True, kw_only=True, tag="mri"):
-    """`shape` is the middle of the image that is kept. See `imrestore.io.kspace` for `axes`."""
+    """`shape` is the middle of the image that is kept. See `io.arrays.kspace` for `axes`."""
 
     mask: str | None = None
     mask_variable: str | None = None

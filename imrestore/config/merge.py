@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Array
 from imrestore.config.commands import COMMANDS, IMAGE_KINDS, OPERATOR_OPTIONS
 from imrestore.config.instruments import INSTRUMENTS
 from imrestore.config.operators import (
@@ -19,11 +18,19 @@ from imrestore.config.operators import (
     anchored,
 )
 from imrestore.config.step import SigmaUnits, Step, read_arrays
-from imrestore.errors import InputError
-from imrestore.io.limits import DEFAULT_LIMITS, Limits
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.validation import (
+    check_keys,
+    convert,
+    normal_key,
+    normal_keys,
+    unknown,
+    validate,
+)
+from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.solvers.interface import Parameters, Preset
 from imrestore.solvers.registry import load_solver
-from imrestore.validation import check_keys, convert, normal_key, normal_keys, unknown, validate
 
 Assignments = Sequence[tuple[str, Any]]
 

@@ -12,9 +12,9 @@ import numpy as np
 from msgspec import Meta
 from msgspec.structs import force_setattr
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.validation import convert
 from imrestore.operators.kernels import as_kernel, is_kernel_name, parse_kernel
-from imrestore.validation import convert
 
 Count = Annotated[int, Meta(ge=1)]
 Seed = Annotated[int, Meta(ge=0, lt=2**63 - 1)]

@@ -10,11 +10,11 @@ from msgspec import Meta
 from imrestore.config.commands import COMMANDS
 from imrestore.config.merge import Assignments, make_step
 from imrestore.config.step import Step
-from imrestore.errors import InputError
-from imrestore.io.channels import Channels
-from imrestore.io.limits import DEFAULT_LIMITS, Limits
+from imrestore.core.channels import Channels
+from imrestore.core.errors import InputError
+from imrestore.core.validation import check_keys, convert, normal_key, normal_keys, unknown
+from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.solvers.interface import Preset
-from imrestore.validation import check_keys, convert, normal_key, normal_keys, unknown
 
 Quality = Annotated[int, Meta(ge=1, le=100)]
 
@@ -50,7 +50,7 @@ def read_settings(path: Path | None, limits: Limits = DEFAULT_LIMITS) -> dict[st
     """Return a config with normal keys. Of a JSON report, return the parameters that it ran."""
     if path is None:
         return {}
-    from imrestore.io.configs import read_config
+    from imrestore.io.files.configs import read_config
 
     config = normal_keys(read_config(path, limits), str(path))
     if "schema" in config and isinstance(results := config.get("results"), list) and results:

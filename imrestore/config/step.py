@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 import msgspec
 
-from imrestore.arrays import Array
 from imrestore.config.instruments import SensingSpec
 from imrestore.config.operators import (
     DownsampleSpec,
@@ -18,12 +17,13 @@ from imrestore.config.operators import (
     anchored,
     file_names,
 )
-from imrestore.errors import InputError
-from imrestore.io.convert import to_mode
+from imrestore.core.arrays import Array
+from imrestore.core.convert import to_mode
+from imrestore.core.errors import InputError
+from imrestore.io.files.limits import Limits
+from imrestore.io.files.reading import decoding
 from imrestore.io.images import is_image, read_image
-from imrestore.io.limits import Limits
 from imrestore.io.masks import read_mask
-from imrestore.io.reading import decoding
 from imrestore.operators.kernels import FORMS, as_kernel
 from imrestore.solvers.interface import Parameters
 
@@ -98,7 +98,7 @@ def _read(spec: Spec, key: str, path: Path, limits: Limits) -> Array:
     if key == "kernel" and not path.exists():
         raise InputError(f"{path}: no such kernel or file; write {FORMS}, or name a file")
     if path.suffix.lower() == ".npy" or not is_image(path):
-        from imrestore.io.vectors import read_array
+        from imrestore.io.arrays.vectors import read_array
 
         values = read_array(path, None, limits, logging.getLogger("imrestore").warning)
     elif key == "mask":

@@ -6,25 +6,25 @@ from pathlib import Path
 from threading import Lock
 from typing import BinaryIO
 
-from imrestore.errors import InputError
-from imrestore.io.atomic import replacing
-from imrestore.io.coerce import check_fits, fit
-from imrestore.io.formats import unread
-from imrestore.io.formats.table import BY_SUFFIX, READ_SUFFIXES, Format, Options, detect
-from imrestore.io.limits import DEFAULT_LIMITS, Limits
-from imrestore.io.losses import Loss
-from imrestore.io.metadata import fit_metadata
-from imrestore.io.orientation import upright
-from imrestore.io.pages import Pages
-from imrestore.io.picture import Picture
-from imrestore.io.reading import (
+from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages
+from imrestore.core.picture import Picture
+from imrestore.core.source import Source
+from imrestore.io.files.atomic import replacing
+from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
+from imrestore.io.files.reading import (
     SIGNATURE_BYTES,
-    Source,
     decoding,
     first_bytes,
     is_stray,
     read_bytes,
 )
+from imrestore.io.formats import unread
+from imrestore.io.formats.coerce import check_fits, fit
+from imrestore.io.formats.table import BY_SUFFIX, READ_SUFFIXES, Format, Options, detect
+from imrestore.io.metadata.fitting import fit_metadata
+from imrestore.io.metadata.losses import Loss
+from imrestore.io.metadata.orientation import upright
 
 
 def read_image(path: Path, limits: Limits = DEFAULT_LIMITS) -> list[Picture]:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools
-from imrestore.errors import InputError
-from imrestore.imageops import connected_to, dilate, erode
-from imrestore.io.convert import to_mode
+from imrestore.core.arrays import Array, Bools
+from imrestore.core.convert import to_mode
+from imrestore.core.errors import InputError
+from imrestore.core.imageops import connected_to, dilate, erode
+from imrestore.core.picture import Picture
+from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
+from imrestore.io.files.reading import read_bytes
 from imrestore.io.images import decode_image
-from imrestore.io.limits import DEFAULT_LIMITS, Limits
-from imrestore.io.picture import Picture
-from imrestore.io.reading import read_bytes
 
 # Coverage runs from 0 to 255, and from here on a pixel is more marked than not.
 HALF = 128

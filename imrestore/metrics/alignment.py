@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools
+from imrestore.core.arrays import Array, Bools
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.differences import differences
 from imrestore.metrics.pair import Operand, Pair

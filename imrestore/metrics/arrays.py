@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from imrestore.arrays import Array
-from imrestore.errors import InputError
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
 from imrestore.metrics.pair import Operand, Pair
 from imrestore.metrics.table import METRICS
 

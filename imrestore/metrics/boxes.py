@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.core.arrays import Array
 
 CELL = 8
 """The side of the squares over which a map is summed. A region is 2 by 2 of them."""

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
-from imrestore.errors import InputError
+from imrestore.core.arrays import Array, Floats
+from imrestore.core.errors import InputError
+from imrestore.core.threads import thread_map
 from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.boxes import Box, block_areas, block_sums
 from imrestore.metrics.differences import differences, largest_error
 from imrestore.metrics.pair import Pair
-from imrestore.threads import thread_map
 
 # The paper's ratio: a change of level costs a quarter of what noise of the same power does.
 K1 = 0.25

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Floats
-from imrestore.errors import InputError
+from imrestore.core.arrays import Floats
+from imrestore.core.errors import InputError
+from imrestore.core.threads import thread_map
 from imrestore.metrics.boxes import CELL, Box, block_sums, bounds_of, union, worst_region
 from imrestore.metrics.pair import Pair
-from imrestore.threads import thread_map
 
 
 class Differences(NamedTuple):

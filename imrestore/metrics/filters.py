@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from imrestore.arrays import Array, Floats
+from imrestore.core.arrays import Array, Floats
 
 
 def gaussians(sigma: float, offsets: Array | float = 0.0) -> Floats:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
+from imrestore.core.arrays import Array, Floats
+from imrestore.core.threads import thread_map
 from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.phase_congruency import phase_congruency
-from imrestore.threads import thread_map
 
 _LONGEST_SECTION = 4096  # Memory against the seams between sections.
 # These are the paper's, and any other value gives another index.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.core.arrays import Array
 from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.ssim import structure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.core.arrays import Array
 from imrestore.metrics.arrays import ChannelAxis, Channels, score_arrays
 from imrestore.metrics.differences import differences
 from imrestore.metrics.pair import Pair

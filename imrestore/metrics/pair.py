@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.errors import InputError
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.errors import InputError
 from imrestore.metrics.boxes import Box, block_areas, block_sums
 
 # Larger magnitudes are "no data" markers, and their squares would overflow.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 
 # The filter bank is that of the FSIM paper; any other gives another index.
 _WAVELENGTHS = np.array([6, 12, 24, 48])

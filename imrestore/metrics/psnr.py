@@ -2,7 +2,7 @@
 
 import math
 
-from imrestore.arrays import Array
+from imrestore.core.arrays import Array
 from imrestore.metrics import mse
 from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.differences import largest_error

@@ -9,7 +9,7 @@ import itertools
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
+from imrestore.core.arrays import Array, Floats
 from imrestore.metrics.boxes import block_sums
 from imrestore.metrics.filters import blur, dilate, erode, gaussians, running, window_sums
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
+from imrestore.core.arrays import Array, Floats
+from imrestore.core.threads import thread_map
 from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.boxes import CELL, Box, block_sums, worst_region
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.window import RADIUS, STEP, local_means
-from imrestore.threads import thread_map
 
 K1 = 0.01
 K2 = 0.03

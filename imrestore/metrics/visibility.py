@@ -19,7 +19,7 @@ The constants, here and in `residuals`, were chosen on the pages of ``benchmarks
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats
+from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.metrics import residuals
 from imrestore.metrics.boxes import block_maxima
 from imrestore.metrics.filters import dilate, erode, window_sums

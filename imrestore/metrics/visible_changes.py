@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
+from imrestore.core.arrays import Array, Floats
+from imrestore.core.threads import thread_map
 from imrestore.metrics.alignment import Alignment, align
 from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.boxes import Box, bounds_of, connected_boxes
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.residuals import CELL
 from imrestore.metrics.visibility import LEAST_DIFFERENCE, MARGIN, visibility
-from imrestore.threads import thread_map
 
 _TILE = 512, 192  # Larger tiles waste less on margins; smaller ones stay in the cache.
 _GAP = 3  # In cells. Changes nearer than this are one region: the letters of a word, not two rows.

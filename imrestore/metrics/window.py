@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 
 RADIUS = 5
 SIGMA = 1.5

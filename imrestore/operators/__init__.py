@@ -16,29 +16,29 @@ if TYPE_CHECKING:
     from imrestore.operators.dct import Dct as Dct
     from imrestore.operators.downsample import Downsample as Downsample
     from imrestore.operators.downsample import Resize as Resize
-    from imrestore.operators.sensing.fourier import PartialFourier as PartialFourier
-    from imrestore.operators.sensing.hadamard import Hadamard as Hadamard
-    from imrestore.operators.sensing.matrix import ExplicitMatrix as ExplicitMatrix
-    from imrestore.operators.sensing.permuted_dct import PermutedDct as PermutedDct
-    from imrestore.operators.sensing.permuted_dct import StructurallyRandom as StructurallyRandom
     from imrestore.operators.wavelet import Wavelet as Wavelet
+    from imrestore.sensing.fourier import PartialFourier as PartialFourier
+    from imrestore.sensing.hadamard import Hadamard as Hadamard
+    from imrestore.sensing.matrix import ExplicitMatrix as ExplicitMatrix
+    from imrestore.sensing.permuted_dct import PermutedDct as PermutedDct
+    from imrestore.sensing.permuted_dct import StructurallyRandom as StructurallyRandom
 
 _MODULES = {
-    "Blur": "blur",
-    "Composition": "base",
-    "Curvelet": "curvelet",
-    "Dct": "dct",
-    "Downsample": "downsample",
+    "Blur": "operators.blur",
+    "Composition": "operators.base",
+    "Curvelet": "operators.curvelet",
+    "Dct": "operators.dct",
+    "Downsample": "operators.downsample",
     "ExplicitMatrix": "sensing.matrix",
     "Hadamard": "sensing.hadamard",
-    "Identity": "base",
-    "Mask": "base",
-    "Operator": "base",
+    "Identity": "operators.base",
+    "Mask": "operators.base",
+    "Operator": "operators.base",
     "PartialFourier": "sensing.fourier",
     "PermutedDct": "sensing.permuted_dct",
-    "Resize": "downsample",
+    "Resize": "operators.downsample",
     "StructurallyRandom": "sensing.permuted_dct",
-    "Wavelet": "wavelet",
+    "Wavelet": "operators.wavelet",
 }
 __all__ = list(_MODULES)
 
@@ -46,7 +46,7 @@ __all__ = list(_MODULES)
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return getattr(import_module(f"imrestore.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imrestore.arrays import Bools, Floats, Shape
+from imrestore.core.arrays import Bools, Floats, Shape
 
 FIT_ITERATIONS = 50  # caps the cost of a fit; a solver's next round mends the rest
 FIT_TOLERANCE = 1e-5  # of the first gradient; single precision reaches little further

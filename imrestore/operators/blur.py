@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from imrestore.arrays import Array, Bools, Floats, Shape
+from imrestore.core.arrays import Array, Bools, Floats, Shape
 from imrestore.operators.base import Operator
 from imrestore.operators.kernels import as_kernel
 

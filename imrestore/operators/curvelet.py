@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Floats, Shape
-from imrestore.errors import InputError
+from imrestore.core.arrays import Floats, Shape
+from imrestore.core.errors import InputError
 from imrestore.operators.base import Operator
 
 # With more wedges the package's windows are no longer a tight frame.

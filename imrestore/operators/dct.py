@@ -2,7 +2,7 @@
 
 from scipy import fft
 
-from imrestore.arrays import Floats, Shape
+from imrestore.core.arrays import Floats, Shape
 from imrestore.operators.base import Operator
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 
 Family = Literal["dct", "haar-packet", "sym4-packet"]
 

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from imrestore.arrays import Array, Floats, Shape
-from imrestore.errors import InputError
+from imrestore.core.arrays import Array, Floats, Shape
+from imrestore.core.errors import InputError
 from imrestore.operators.base import Operator
 
 Reduction = Literal["bicubic", "bilinear", "lanczos", "box", "decimate"]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
-from imrestore.errors import InputError
+from imrestore.core.arrays import Array, Floats
+from imrestore.core.errors import InputError
 
 GAUSSIAN_REACH = 4.0  # in deviations, as in scipy.ndimage
 LARGEST_SIZE = 250.0  # beyond it a size is more likely a slip than a blur

@@ -7,8 +7,8 @@ import numpy as np
 import pywt
 from scipy import sparse
 
-from imrestore.arrays import Floats, Shape
-from imrestore.errors import InputError
+from imrestore.core.arrays import Floats, Shape
+from imrestore.core.errors import InputError
 from imrestore.operators.base import Operator
 
 _FAMILIES = ("haar", "db", "sym", "coif")

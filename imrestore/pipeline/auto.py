@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from imrestore.config.recipe import Recipe, make_recipe
-from imrestore.errors import InputError
-from imrestore.io.picture import Picture
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress
 from imrestore.pipeline.diagnosis import Fault, diagnose
 from imrestore.pipeline.restore import RestoreTask
 from imrestore.pipeline.task import Request, Result
 from imrestore.reports.record import Record
-from imrestore.solvers.interface import Preset, Progress
+from imrestore.solvers.interface import Preset
 
 SOUND = "Found nothing that is sure to be damage"
 # Twigs, mortar and handwriting look the same, so only the user can tell.

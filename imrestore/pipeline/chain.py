@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imrestore.arrays import Bools
 from imrestore.config.operators import Size
 from imrestore.config.step import Step
-from imrestore.io.pages import Pages, outline
-from imrestore.io.picture import Picture
-from imrestore.io.resizing import resized
+from imrestore.core.arrays import Bools
+from imrestore.core.pages import Pages, outline
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress, part_of
+from imrestore.io.metadata.resizing import resized
 from imrestore.pipeline.holes import drawn_holes
 from imrestore.pipeline.page import restore_page
 from imrestore.pipeline.solve import StepReport, combined
-from imrestore.solvers.interface import Progress
-from imrestore.solvers.tiling import part_of
 
 # What errors call a mask, and its pages.
 DrawnMask = tuple[str, Sequence[Picture]]

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Floats
 from imrestore.config.step import Step
-from imrestore.errors import InputError
-from imrestore.io.audio import Sound, decode_wav, encode_wav, is_wav
+from imrestore.core.arrays import Floats
+from imrestore.core.errors import InputError
+from imrestore.core.progress import Progress
+from imrestore.io.formats.wav import Sound, decode_wav, encode_wav, is_wav
 from imrestore.operators.base import Identity
 from imrestore.pipeline.solve import StepReport, record_of, solve
 from imrestore.pipeline.task import Request, Result, Task
-from imrestore.solvers.interface import Problem, Progress
+from imrestore.solvers.interface import Problem
 
 
 @dataclass(frozen=True, kw_only=True)

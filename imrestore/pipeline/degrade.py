@@ -10,13 +10,14 @@ import msgspec
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from imrestore.arrays import Array, Bools, Floats
 from imrestore.config.damage import Damage
 from imrestore.config.operators import anchored
-from imrestore.io.audio import decode_wav, encode_wav, is_wav
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress
+from imrestore.io.formats.wav import decode_wav, encode_wav, is_wav
 from imrestore.io.images import decode_image
-from imrestore.io.picture import Picture
-from imrestore.io.resizing import resized
+from imrestore.io.metadata.resizing import resized
 from imrestore.pipeline.declick import check_sound_output
 from imrestore.pipeline.extras import encode_masks
 from imrestore.pipeline.output import Encoder
@@ -25,7 +26,6 @@ from imrestore.pipeline.scale import working_image
 from imrestore.pipeline.solve import build_blur, levels_per_unit
 from imrestore.pipeline.task import Request, Result, Task
 from imrestore.reports.record import Record
-from imrestore.solvers.interface import Progress
 
 _LONGEST_CLICK = 4  # samples
 _BLOCK = 16  # A video codec's macroblock.

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from imrestore.arrays import Floats
 from imrestore.config.merge import make_step
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Floats
+from imrestore.core.picture import Picture
 from imrestore.operators.base import Identity
 from imrestore.pipeline.estimation import as_seen
 from imrestore.pipeline.scale import working_image
@@ -37,10 +37,10 @@ class Fault(NamedTuple):
 
 def diagnose(page: Picture, is_stack: bool = False) -> list[Fault]:
     """Return the faults, the last to have happened first."""
-    from imrestore.priors.impulses.screening import has_impulses
-    from imrestore.priors.marks import has_marks
-    from imrestore.priors.noise_model import assess_noise
-    from imrestore.priors.psf import is_blurred
+    from imrestore.estimation.blur.psf import is_blurred
+    from imrestore.estimation.impulses.screening import has_impulses
+    from imrestore.estimation.marks import has_marks
+    from imrestore.estimation.noise.model import assess_noise
 
     image, scale, _, _ = working_image(as_seen(page), not page.is_float, hide_invisible=True)
     faults, beneath = [], image

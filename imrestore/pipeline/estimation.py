@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from imrestore.arrays import Bools, Floats
-from imrestore.io.convert import to_mode
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Bools, Floats
+from imrestore.core.convert import to_mode
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress
 from imrestore.pipeline.scale import working_image
-from imrestore.solvers.interface import Progress
 
 
 def find_marks(
@@ -17,7 +17,7 @@ def find_marks(
     """Return the pixels under dust, hairs and scratches, and the number of marks."""
     from scipy import ndimage
 
-    from imrestore.priors.marks import detect_marks
+    from imrestore.estimation.marks import detect_marks
 
     image, _, prefilled, _ = working_image(as_seen(page), integer, hide_invisible=True)
     infrared = None
@@ -33,7 +33,7 @@ def find_marks(
 
 def find_psf(page: Picture, integer: bool, progress: Progress) -> Floats | None:
     """Return the PSF of the page's blur, or None if it is sharp or no estimate can be trusted."""
-    from imrestore.priors.psf import estimate_psf
+    from imrestore.estimation.blur.psf import estimate_psf
 
     image = working_image(as_seen(page), integer, hide_invisible=True).image
     return estimate_psf(image, progress=progress)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from imrestore.arrays import Bools, Floats
-from imrestore.errors import InputError
+from imrestore.core.arrays import Bools, Floats
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
 from imrestore.io.images import check_image_output, encode_image
-from imrestore.io.picture import Picture
 from imrestore.pipeline.solve import StepReport
 
 _TABLES = {".csv": ",", ".tsv": "\t", ".txt": " "}

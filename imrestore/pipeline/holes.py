@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imrestore.arrays import Bools, Floats
 from imrestore.config.operators import MaskSpec
-from imrestore.errors import InputError
-from imrestore.imageops import dilate
+from imrestore.core.arrays import Bools, Floats
+from imrestore.core.errors import InputError
+from imrestore.core.imageops import dilate
+from imrestore.core.picture import Picture
 from imrestore.io.masks import fit_mask, marked
-from imrestore.io.picture import Picture
 from imrestore.pipeline.paint import find_paint
 from imrestore.pipeline.scale import voids
 

@@ -9,17 +9,17 @@ import msgspec
 import numpy as np
 
 from imrestore.config.damage import Sampling
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.pages import outline
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress
+from imrestore.io.arrays.measurements import Measurements, encode_measurements
 from imrestore.io.images import decode_image
-from imrestore.io.measurements import Measurements, encode_measurements
-from imrestore.io.pages import outline
-from imrestore.io.picture import Picture
-from imrestore.operators.sensing.permuted_dct import StructurallyRandom
 from imrestore.pipeline.scale import working_image
 from imrestore.pipeline.solve import levels_per_unit
 from imrestore.pipeline.task import Request, Result, Task
 from imrestore.reports.record import Record
-from imrestore.solvers.interface import Progress
+from imrestore.sensing.permuted_dct import StructurallyRandom
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools
 from imrestore.config.instruments import MriSpec
-from imrestore.errors import InputError
-from imrestore.io.kspace import Scan
-from imrestore.operators.sensing import calibration
-from imrestore.operators.sensing.mri import Mri, as_complex, to_images, to_kspace
+from imrestore.core.arrays import Array, Bools
+from imrestore.core.errors import InputError
+from imrestore.io.arrays.kspace import Scan
 from imrestore.pipeline.scale import Scale
 from imrestore.pipeline.sensed import Sensed, blank
+from imrestore.sensing import calibration
+from imrestore.sensing.mri import Mri, as_complex, to_images, to_kspace
 
 # Of the low-resolution energy, sensitivities explain over 99 % unless the coils see different
 # things or little but noise. Higher warns of fainter fold-over, and of more noisy scans.

@@ -7,10 +7,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from imrestore.arrays import Bools
-from imrestore.errors import InputError
-from imrestore.io.channels import as_stored
-from imrestore.io.coerce import check_fits
+from imrestore.core.arrays import Bools
+from imrestore.core.channels import as_stored
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.io.formats.coerce import check_fits
 from imrestore.io.formats.table import BY_SUFFIX, detect
 from imrestore.io.images import (
     decode_image,
@@ -19,8 +20,7 @@ from imrestore.io.images import (
     foreseen_losses,
     stream_image,
 )
-from imrestore.io.losses import Loss
-from imrestore.io.picture import Picture
+from imrestore.io.metadata.losses import Loss
 from imrestore.pipeline.task import File, Request, Task
 from imrestore.reports.record import Layout, Record
 

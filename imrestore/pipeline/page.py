@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Shape
 from imrestore.config.operators import BlurSpec
 from imrestore.config.step import Step
-from imrestore.imageops import any_channel
-from imrestore.io.picture import Picture
-from imrestore.io.resizing import resampled, resized
+from imrestore.core.arrays import Array, Bools, Shape
+from imrestore.core.imageops import any_channel
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress, ignore_progress, part_of
+from imrestore.io.metadata.resizing import resampled, resized
 from imrestore.operators.base import Mask, Operator
 from imrestore.pipeline.estimation import find_marks, find_psf
 from imrestore.pipeline.holes import find_holes
 from imrestore.pipeline.scale import avoid_nodata, blend_in, voids, working_image
 from imrestore.pipeline.solve import StepReport, build_operator, combined, solve
-from imrestore.solvers.interface import Problem, Progress, ignore_progress
-from imrestore.solvers.tiling import part_of
+from imrestore.solvers.interface import Problem
 
 
 def restore_page(

@@ -5,8 +5,8 @@ All goes by each pixel's distance from the colour, in levels of 255.
 
 import numpy as np
 
-from imrestore.arrays import Bools, Floats
-from imrestore.imageops import connected_to, dilate
+from imrestore.core.arrays import Bools, Floats
+from imrestore.core.imageops import connected_to, dilate
 
 # The middle of a wide stroke stays this near to its colour in a JPEG of quality 75. More would
 # take in colours that the picture has of its own.

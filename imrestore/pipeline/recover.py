@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
 from imrestore.config.instruments import MriSpec
 from imrestore.config.step import Step
-from imrestore.errors import InputError
-from imrestore.io import bart, npz, vectors
-from imrestore.io.convert import to_bits
+from imrestore.core.arrays import Array, Floats
+from imrestore.core.convert import to_bits
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress, part_of
+from imrestore.io.arrays import bart, npz, vectors
+from imrestore.io.arrays.kspace import decode_scan
+from imrestore.io.arrays.measurements import NOT_MEASURED, decode_measurements, is_measurements
+from imrestore.io.files.reading import is_stray
 from imrestore.io.formats import npy
-from imrestore.io.kspace import decode_scan
-from imrestore.io.measurements import NOT_MEASURED, decode_measurements, is_measurements
-from imrestore.io.picture import Picture
-from imrestore.io.reading import is_stray
-from imrestore.operators.sensing.mri import as_complex
 from imrestore.pipeline.chain import outline_after
 from imrestore.pipeline.instruments import from_instrument
 from imrestore.pipeline.mri import from_scan, middle
@@ -28,8 +28,8 @@ from imrestore.pipeline.restore import RestoreTask
 from imrestore.pipeline.sensed import Sensed, from_file
 from imrestore.pipeline.solve import StepReport, build_operator, combined, levels_per_unit, solve
 from imrestore.pipeline.task import Request, Result
-from imrestore.solvers.interface import Problem, Progress
-from imrestore.solvers.tiling import part_of
+from imrestore.sensing.mri import as_complex
+from imrestore.solvers.interface import Problem
 
 
 class Recovered(NamedTuple):

@@ -7,17 +7,17 @@ from typing import Any
 
 from imrestore.config.recipe import Recipe
 from imrestore.config.step import Step
-from imrestore.io.channels import with_channels
+from imrestore.core.channels import with_channels
+from imrestore.core.pages import Pages
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress
 from imrestore.io.images import decode_image, open_image
-from imrestore.io.pages import Pages
-from imrestore.io.picture import Picture
 from imrestore.pipeline import extras
 from imrestore.pipeline.chain import Chain, DrawnMask
 from imrestore.pipeline.output import Encoder
 from imrestore.pipeline.solve import StepReport, record_of
 from imrestore.pipeline.task import Request, Result, Task
 from imrestore.reports.record import Record
-from imrestore.solvers.interface import Progress
 
 _READ_ONLY = (".heic", ".heif", ".hif")
 

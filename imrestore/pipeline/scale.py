@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import continue_slopes, pyramid_fill
-from imrestore.io.convert import Range, rescale
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.convert import Range, rescale
+from imrestore.core.imageops import continue_slopes, pyramid_fill
+from imrestore.core.picture import Picture
 
 WORKING: Range = (0, 255)
 # Deep integers that fill less than this share of their type are stretched.
@@ -138,7 +138,7 @@ def blend_in(image: Floats, prefilled: Bools) -> None:
 
     Deconvolution would ring at a fill's kink, and would take its smoothness for a lack of noise.
     """
-    from imrestore.priors.noise import sigma_where_known
+    from imrestore.estimation.noise.sigma import sigma_where_known
 
     continue_slopes(image, prefilled)
     unknown, ends = np.broadcast_to(prefilled, image.shape), (image.min(), image.max())

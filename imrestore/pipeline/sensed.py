@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats, Shape
-from imrestore.errors import InputError
-from imrestore.io.convert import Range
-from imrestore.io.measurements import Measurements
-from imrestore.io.picture import Picture
+from imrestore.core.arrays import Array, Floats, Shape
+from imrestore.core.convert import Range
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
+from imrestore.io.arrays.measurements import Measurements
 from imrestore.operators.base import Operator
-from imrestore.operators.sensing.permuted_dct import StructurallyRandom
 from imrestore.pipeline.scale import Scale
+from imrestore.sensing.permuted_dct import StructurallyRandom
 
 # A photograph's values lie about this many standard deviations either side of their mean.
 _DEVIATIONS = 2.2

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats, Shape
 from imrestore.config.operators import BlurSpec, DownsampleSpec
 from imrestore.config.step import SigmaUnits, Step
-from imrestore.errors import InputError
-from imrestore.io.convert import Range
+from imrestore.core.arrays import Array, Bools, Floats, Shape
+from imrestore.core.convert import Range
+from imrestore.core.errors import InputError
 from imrestore.operators.base import Composition, Identity, Operator
 from imrestore.operators.kernels import is_kernel_name, parse_kernel
 from imrestore.reports.record import Record

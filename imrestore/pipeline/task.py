@@ -8,12 +8,12 @@ from time import perf_counter
 from traceback import extract_tb
 from typing import Any, BinaryIO, NamedTuple
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.progress import Progress
+from imrestore.core.threads import thread_budget
+from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.images import check_image_output, is_image
-from imrestore.io.limits import DEFAULT_LIMITS, Limits
 from imrestore.reports.record import Record
-from imrestore.solvers.interface import Progress
-from imrestore.threads import thread_budget
 
 
 class File(NamedTuple):

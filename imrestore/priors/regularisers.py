@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from imrestore.arrays import Floats, Shape
+from imrestore.core.arrays import Floats, Shape
 from imrestore.operators.dictionaries import cosines
 from imrestore.priors.shrinkage import soft
 

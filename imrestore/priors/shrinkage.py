@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
+from imrestore.core.arrays import Array, Floats
 
 
 def soft(values: Array, threshold: float | Floats) -> Array:

@@ -3,8 +3,8 @@
 from importlib import import_module
 from pathlib import Path
 
-from imrestore.errors import InputError
-from imrestore.io.atomic import check_writable, write_atomically
+from imrestore.core.errors import InputError
+from imrestore.io.files.atomic import check_writable, write_atomically
 from imrestore.reports.record import Report
 
 # By name, so that a run imports only the writers that it uses.

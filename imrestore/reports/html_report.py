@@ -9,12 +9,12 @@ from itertools import accumulate
 
 from jinja2 import Environment, StrictUndefined
 
+from imrestore.core.threads import thread_map
 from imrestore.metrics import ssim
 from imrestore.reports import text
 from imrestore.reports.json_report import plain
 from imrestore.reports.record import Previews, Record, Report
 from imrestore.reports.thumbnails import shrunk, size_of
-from imrestore.threads import thread_map
 
 PICTURE_BYTES = 3_000_000
 """What all the pictures of a page may weigh, before base64: it should travel by mail."""

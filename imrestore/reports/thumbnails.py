@@ -5,7 +5,7 @@ from io import BytesIO
 import numpy as np
 from PIL import Image
 
-from imrestore.arrays import Array, Bools
+from imrestore.core.arrays import Array, Bools
 
 
 def encode_view(pixels: Array) -> bytes:

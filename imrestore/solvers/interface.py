@@ -2,19 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import msgspec
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
+from imrestore.core.progress import Progress, ignore_progress
 from imrestore.operators.base import Operator
 
 Preset = Literal["fast", "balanced", "best"]
-Progress = Callable[[float], None]
-
-
-def ignore_progress(fraction: float) -> None:
-    """Take a progress report and drop it."""
 
 
 class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -43,6 +39,9 @@ class Problem:
         Whether the file's type clips values to 0 and 255, as integer types do.
     operator_estimated : bool
         Whether the operator was estimated from `observed`, as a blind PSF is, and so has errors.
+    measured : mapping
+        What is known of the whole picture already, from a diagnosis or as `Solution.measured`.
+        A solver that is given it does not measure again, so all tiles are treated alike.
     sample_rate : int or None
         In hertz, for audio.
     progress : callable
@@ -54,6 +53,7 @@ class Problem:
     level: float = 1.0
     bounded: bool = True
     operator_estimated: bool = False
+    measured: Mapping[str, Any] = field(default_factory=dict)
     sample_rate: int | None = None
     progress: Progress = ignore_progress
 
@@ -77,6 +77,8 @@ class Solution:
         What the user should know of this result, one line each.
     history : sequence of mapping
         The iteration record: for each iteration, figures such as ``"change"`` or ``"objective"``.
+    measured : mapping
+        What the solver wants back as `Problem.measured` for other parts of the same picture.
     """
 
     image: Floats
@@ -85,6 +87,7 @@ class Solution:
     estimates: Mapping[str, float | str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     history: Sequence[Mapping[str, float]] = ()
+    measured: Mapping[str, Any] = field(default_factory=dict)
 
 
 P = TypeVar("P", bound=Parameters)

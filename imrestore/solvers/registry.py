@@ -9,9 +9,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.validation import unknown
 from imrestore.solvers.interface import Solver
-from imrestore.validation import unknown
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint

@@ -10,7 +10,7 @@ from scipy import fft, linalg
 from scipy.io import savemat
 
 import imrestore
-from imrestore.io.measurements import decode_measurements, encode_measurements
+from imrestore.io.arrays.measurements import decode_measurements, encode_measurements
 
 SCENE = photo(8, 16, 1)
 SHUFFLE = np.random.default_rng(0).permutation(128)

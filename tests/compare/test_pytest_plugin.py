@@ -55,10 +55,6 @@ def _loaded():
     """pytester forgets the modules that a run imports, and compiled ones cannot load twice."""
     import PIL.PngImagePlugin  # noqa: F401
 
-    import imrestore.compare.run
-    import imrestore.io.formats.tiff
-    import imrestore.validation  # noqa: F401
-
 
 def test_other_suites_pay_for_no_import():
     code = """import sys, pytest

@@ -11,7 +11,7 @@ import pytest
 from metric_pictures import scene
 
 from imrestore.compare import reading
-from imrestore.io.formats import png_chunks
+from imrestore.io.formats.png import chunks as png_chunks
 
 
 def result(cli, first, second, status=0):

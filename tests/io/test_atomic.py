@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from file_pictures import refusal
 
-from imrestore.io.atomic import check_writable, is_temporary, write_atomically
+from imrestore.io.files.atomic import check_writable, is_temporary, write_atomically
 from imrestore.io.images import is_image
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files and signals")
@@ -109,7 +109,7 @@ def test_a_full_disk_or_ctrl_c_leaves_the_old_file_and_nothing_else(tmp_path, mo
 def test_a_kill_leaves_nothing_that_passes_for_an_output_or_an_input(tmp_path):
     script = """
 import os, pathlib
-from imrestore.io.atomic import write_atomically
+from imrestore.io.files.atomic import write_atomically
 os.fsync = lambda descriptor: os.kill(os.getpid(), 9)
 write_atomically(pathlib.Path("out.gif"), b"GIF89a")
 """

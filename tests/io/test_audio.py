@@ -7,8 +7,8 @@ from file_pictures import noise, refusal
 from file_samples import wav
 from scipy.io import wavfile
 
-from imrestore.errors import InputError
-from imrestore.io.audio import decode_wav, encode_wav, is_wav
+from imrestore.core.errors import InputError
+from imrestore.io.formats.wav import decode_wav, encode_wav, is_wav
 
 KINDS = [(1, 8), (1, 16), (1, 24), (1, 32), (3, 32), (3, 64)]
 

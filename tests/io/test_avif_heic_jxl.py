@@ -23,10 +23,10 @@ from file_pictures import (
 )
 from PIL import Image
 
-from imrestore.io.convert import to_bits
-from imrestore.io.formats import jxl_header
+from imrestore.core.convert import to_bits
+from imrestore.core.picture import Picture
+from imrestore.io.formats.jxl import header as jxl_header
 from imrestore.io.images import decode_image, detect_suffix, encode_image
-from imrestore.io.picture import Picture
 
 HEIC = Path(__file__).with_name("ramp.heic").read_bytes()
 DISPLAY_P3 = ((b"cICP", b"\x0c\x0d\0\1"),)

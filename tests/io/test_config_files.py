@@ -6,9 +6,9 @@ from file_pictures import refusal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from imrestore.errors import InputError
-from imrestore.io.configs import parse_value, read_config
-from imrestore.io.limits import Limits
+from imrestore.core.errors import InputError
+from imrestore.io.files.configs import parse_value, read_config
+from imrestore.io.files.limits import Limits
 
 TEXT = "solver:\n  name: tv\n  weight: 1e-4\nsteps:\n  - mask: Café.png\n    grow: 2\n"
 DATA = {"solver": {"name": "tv", "weight": 1e-4}, "steps": [{"mask": "Café.png", "grow": 2}]}

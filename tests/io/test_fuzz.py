@@ -20,10 +20,10 @@ import pytest
 from file_pictures import by_numpy, by_pillow, by_tifffile, camera_exif, enlarged, noise, paletted
 from file_samples import WRITERS, Pieces, micro_manager, wav
 
-from imrestore.errors import InputError
-from imrestore.io.audio import decode_wav, encode_wav
+from imrestore.core.errors import InputError
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats.wav import decode_wav, encode_wav
 from imrestore.io.images import decode_image, detect_suffix, encode_image
-from imrestore.io.limits import Limits
 
 LIMITS = Limits(pixels=100_000, pages=50, array_bytes=10**7, metadata_bytes=10**6)
 MEMORY, SECONDS = 3 * 2**30, 10

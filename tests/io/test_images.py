@@ -16,8 +16,11 @@ from file_pictures import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from imrestore.errors import InputError
-from imrestore.io.convert import to_mode, to_range
+from imrestore.core.convert import to_mode, to_range
+from imrestore.core.errors import InputError
+from imrestore.core.threads import thread_budget
+from imrestore.io.files.limits import Limits, parse_limits
+from imrestore.io.files.reading import is_stray
 from imrestore.io.formats.table import BY_SUFFIX
 from imrestore.io.images import (
     decode_image,
@@ -28,9 +31,6 @@ from imrestore.io.images import (
     read_image,
     write_image,
 )
-from imrestore.io.limits import Limits, parse_limits
-from imrestore.io.reading import is_stray
-from imrestore.threads import thread_budget
 
 STILL_SUFFIXES = [".jpg", ".avif", ".jxl", ".bmp", ".gif", ".ppm", ".pam"]
 MAIN_SUFFIXES = [".png", ".tif", ".webp", ".npy", *STILL_SUFFIXES]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from file_pictures import SRGB, camera_exif, losses, picture, read, refusal
 
-from imrestore.io.convert import to_mode
+from imrestore.core.convert import to_mode
+from imrestore.core.picture import Picture
 from imrestore.io.images import check_image_output, encode_image
-from imrestore.io.picture import Picture
 
 
 @pytest.mark.parametrize(

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from file_pictures import SRGB, by_numpy, camera_exif, picture, refusal
 
-from imrestore.errors import InputError
-from imrestore.io.limits import Limits
-from imrestore.io.measurements import (
+from imrestore.core.errors import InputError
+from imrestore.io.arrays.measurements import (
     Measurements,
     decode_measurements,
     encode_measurements,
     is_measurements,
 )
-from imrestore.operators.sensing.permuted_dct import StructurallyRandom
+from imrestore.io.files.limits import Limits
+from imrestore.sensing.permuted_dct import StructurallyRandom
 
 
 def measure(page, rate=0.5, seed=7):

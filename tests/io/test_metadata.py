@@ -21,8 +21,8 @@ from file_pictures import (
 from PIL import Image, ImageOps
 from PIL.TiffImagePlugin import IFDRational
 
-from imrestore.io import exif
-from imrestore.io.picture import Picture
+from imrestore.core.picture import Picture
+from imrestore.io.metadata import exif
 
 FORMATS = {"PNG": ".png", "TIFF": ".tif", "JPEG": ".jpg", "WEBP": ".webp", "AVIF": ".avif"}
 XMP = b'<x:xmpmeta><rdf:Description tiff:Orientation="6" dc:title="Pier"/></x:xmpmeta>'

@@ -19,8 +19,8 @@ from file_pictures import (
 )
 from PIL import Image
 
+from imrestore.core.picture import Picture
 from imrestore.io.images import decode_image, encode_image
-from imrestore.io.picture import Picture
 
 
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])

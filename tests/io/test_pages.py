@@ -7,9 +7,9 @@ import tifffile
 from astropy.io import fits
 from file_pictures import by_numpy, lossless, noise, picture, read, refusal
 
-from imrestore.io.channels import with_channels
+from imrestore.core.channels import with_channels
+from imrestore.core.pages import Pages, outline
 from imrestore.io.images import open_image, read_image, write_image
-from imrestore.io.pages import Pages, outline
 
 WRITERS = {
     "plain.tif": lambda path, stack: tifffile.imwrite(path, stack, imagej=True),

@@ -21,9 +21,9 @@ from file_pictures import (
 )
 from PIL import Image
 
+from imrestore.core.picture import Picture
+from imrestore.io.files.limits import Limits
 from imrestore.io.images import decode_image, encode_image
-from imrestore.io.limits import Limits
-from imrestore.io.picture import Picture
 
 LAYOUTS = [(bits, 0, 1) for bits in (1, 2, 4, 8, 16)]
 LAYOUTS += [(bits, *kind) for bits in (8, 16) for kind in ((4, 2), (2, 3), (6, 4))]

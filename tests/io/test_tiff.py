@@ -23,8 +23,8 @@ from file_pictures import (
 )
 from PIL import Image
 
-from imrestore.io.channels import with_channels
-from imrestore.io.formats import tiff_writer
+from imrestore.core.channels import with_channels
+from imrestore.io.formats.tiff import writer as tiff_writer
 from imrestore.io.images import decode_image, encode_image
 
 MAP_SCALE = (33550, "d", 3, (30.0, 30.0, 0.0), False)

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from instrument_files import by_bart, by_h5py, by_matlab, by_matlab_73, by_savez
 
-from imrestore.io.limits import Limits
-from imrestore.io.vectors import decode_array
+from imrestore.io.arrays.vectors import decode_array
+from imrestore.io.files.limits import Limits
 
 
 def parse(text, encoding="utf-8"):

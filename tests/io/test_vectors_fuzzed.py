@@ -8,10 +8,10 @@ import pytest
 import scipy.sparse
 from instrument_files import by_h5py, by_matlab, by_matlab_73, by_savez
 
-from imrestore.errors import InputError
-from imrestore.io.kspace import decode_scan
-from imrestore.io.limits import Limits
-from imrestore.io.vectors import decode_array
+from imrestore.core.errors import InputError
+from imrestore.io.arrays.kspace import decode_scan
+from imrestore.io.arrays.vectors import decode_array
+from imrestore.io.files.limits import Limits
 
 ROUNDS = int(os.environ.get("ROUNDS", "60"))
 LIMITS = Limits(array_bytes=10**7)

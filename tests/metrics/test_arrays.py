@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from metric_pictures import noisy, save, scene
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
 from imrestore.metrics.psnr import psnr
 from imrestore.metrics.ssim import ssim
 from imrestore.metrics.table import GATES, METRICS

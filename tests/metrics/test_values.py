@@ -6,7 +6,8 @@ import pytest
 from metric_pictures import noisy, scene, smeared, speckle
 from skimage import metrics as skimage
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.threads import thread_budget
 from imrestore.metrics import local_ssim
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.csim import block_csim, csim
@@ -17,7 +18,6 @@ from imrestore.metrics.mse import mse
 from imrestore.metrics.pair import Operand, Pair
 from imrestore.metrics.psnr import psnr
 from imrestore.metrics.ssim import ssim, structure
-from imrestore.threads import thread_budget
 
 PERFECT = {psnr: math.inf, mse: 0, csim: 0, ssim: 1, ms_ssim: 1, fsim: 1}
 

@@ -4,11 +4,11 @@ from metric_pictures import as_bytes, lettering, listing, scene, speckle
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from imrestore.core.threads import thread_budget
 from imrestore.metrics import filters
 from imrestore.metrics.boxes import Box, connected_boxes
 from imrestore.metrics.pair import Operand, Pair
 from imrestore.metrics.visible_changes import find_changes, visible_changes
-from imrestore.threads import thread_budget
 
 TEXT = "Total 1,365.90 fill"
 DARK = {"ink": (220, 225, 230), "paper": (20, 24, 30)}

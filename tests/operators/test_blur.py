@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
 from imrestore.operators.blur import Blur
 from imrestore.operators.kernels import as_kernel, is_kernel_name, parse_kernel
 

@@ -9,14 +9,14 @@ from imrestore.operators.curvelet import Curvelet
 from imrestore.operators.dct import Dct
 from imrestore.operators.downsample import Downsample
 from imrestore.operators.kernels import parse_kernel
-from imrestore.operators.sensing.blocks import Blocks
-from imrestore.operators.sensing.fourier import PartialFourier
-from imrestore.operators.sensing.hadamard import Hadamard
-from imrestore.operators.sensing.matrix import ExplicitMatrix
-from imrestore.operators.sensing.mri import Mri
-from imrestore.operators.sensing.patterns import Patterns
-from imrestore.operators.sensing.permuted_dct import PermutedDct, StructurallyRandom
 from imrestore.operators.wavelet import Wavelet
+from imrestore.sensing.blocks import Blocks
+from imrestore.sensing.fourier import PartialFourier
+from imrestore.sensing.hadamard import Hadamard
+from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.mri import Mri
+from imrestore.sensing.patterns import Patterns
+from imrestore.sensing.permuted_dct import PermutedDct, StructurallyRandom
 
 
 def random(shape, seed=0):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from instrument_files import scanned
 
-from imrestore.errors import InputError
-from imrestore.operators.sensing.calibration import coil_compression, espirit, noise_sigma
-from imrestore.operators.sensing.mri import Mri, as_channels, as_complex
+from imrestore.core.errors import InputError
+from imrestore.sensing.calibration import coil_compression, espirit, noise_sigma
+from imrestore.sensing.mri import Mri, as_channels, as_complex
 
 
 def lines(shape, centre=12):

@@ -8,13 +8,13 @@ import pytest
 import pywt
 from scipy import fft, linalg
 
-from imrestore.errors import InputError
-from imrestore.operators.sensing.blocks import Blocks
-from imrestore.operators.sensing.fourier import PartialFourier
-from imrestore.operators.sensing.hadamard import Hadamard
-from imrestore.operators.sensing.matrix import ExplicitMatrix
-from imrestore.operators.sensing.permuted_dct import PermutedDct, StructurallyRandom
+from imrestore.core.errors import InputError
 from imrestore.operators.wavelet import Wavelet
+from imrestore.sensing.blocks import Blocks
+from imrestore.sensing.fourier import PartialFourier
+from imrestore.sensing.hadamard import Hadamard
+from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.permuted_dct import PermutedDct, StructurallyRandom
 
 
 def random(*shape):

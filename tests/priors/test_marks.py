@@ -6,8 +6,8 @@ from scipy import ndimage
 from skimage import data
 
 import imrestore
-from imrestore.priors.marks import detect_marks, has_marks
-from imrestore.priors.marks.tramlines import tramlines
+from imrestore.estimation.marks import detect_marks, has_marks
+from imrestore.estimation.marks.tramlines import tramlines
 
 CLEAN = data.astronaut()[:256, 100:356].astype(np.float32)
 DUSTY = np.asarray(Image.open(SAMPLES.parent / "astronaut-dusty.png"))

@@ -5,12 +5,12 @@ from scipy import ndimage
 from skimage import data
 
 import imrestore
+from imrestore.estimation.blur.likelihood import Periodogram
+from imrestore.estimation.blur.psf import estimate_psf, is_blurred
+from imrestore.estimation.noise.observed import noise_behind
 from imrestore.operators import Blur, Composition, Mask
 from imrestore.operators.kernels import parse_kernel
-from imrestore.priors.observed_noise import noise_behind
-from imrestore.priors.psf import estimate_psf, is_blurred
-from imrestore.priors.psf_likelihood import Periodogram
-from imrestore.priors.ringing import remove_ringing
+from imrestore.solvers.default.ringing import remove_ringing
 
 SCENE = photo("astronaut", 200, corner=(0, 20))
 

@@ -12,7 +12,7 @@ from metric_pictures import NAMES, noisy, save, scene, screenshot
 from PIL import Image
 
 from imrestore.compare.previews import restoration_previews
-from imrestore.io.picture import Picture
+from imrestore.core.picture import Picture
 from imrestore.reports import html_report
 from imrestore.reports.record import Record, Report
 

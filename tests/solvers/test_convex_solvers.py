@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from convex_cases import damaged, decibels, operator_for, photo, solved
 
-from imrestore.errors import InputError
+from imrestore.core.errors import InputError
+from imrestore.core.threads import thread_budget
+from imrestore.core.validation import validate
 from imrestore.operators.base import Composition, Identity, Mask
 from imrestore.operators.blur import Blur
 from imrestore.operators.kernels import parse_kernel
-from imrestore.solvers.csim import overlapping
+from imrestore.solvers.papers.csim import overlapping
 from imrestore.solvers.registry import load_solver
-from imrestore.threads import thread_budget
-from imrestore.validation import validate
 
 PATCHES = ["inpaint.csim-alm", "inpaint.csim-patch", "inpaint.fista"]
 FILTERS = ["denoise.wiener-filter", "denoise.csim-filter", "denoise.ssim-filter"]

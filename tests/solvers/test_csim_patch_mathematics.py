@@ -5,12 +5,12 @@ from scipy import linalg, optimize
 
 from imrestore.metrics.csim import csim
 from imrestore.operators.dictionaries import patch_dictionary
-from imrestore.solvers.csim import filters, ratio
-from imrestore.solvers.csim.alm import AlmParameters, csim_alm
-from imrestore.solvers.csim.fista import fista
-from imrestore.solvers.csim.patch import PatchParameters, csim_patch
-from imrestore.solvers.csim.recovery import RecoveryParameters
-from imrestore.solvers.ssim.iteration import run
+from imrestore.solvers.papers.csim import filters, ratio
+from imrestore.solvers.papers.csim.alm import AlmParameters, csim_alm
+from imrestore.solvers.papers.csim.fista import fista
+from imrestore.solvers.papers.csim.patch import PatchParameters, csim_patch
+from imrestore.solvers.papers.csim.recovery import RecoveryParameters
+from imrestore.solvers.papers.ssim.iteration import run
 
 WEIGHT = 20.0
 FIXED = {"last_weight": WEIGHT, "decay": 0.5, "smoothness": 0}

@@ -5,8 +5,8 @@ import pytest
 from scipy import signal
 
 from imrestore.operators.base import Identity
-from imrestore.solvers.idt import declick
 from imrestore.solvers.interface import Problem
+from imrestore.solvers.papers.idt import declick
 
 RATE = 44100
 TIME = np.arange(RATE // 2) / RATE

@@ -9,9 +9,9 @@ from scipy import ndimage
 from skimage import data
 
 import imrestore
-from imrestore.priors.jpeg_grid import find_jpeg_grid
-from imrestore.priors.networks import WEIGHTS, denoiser, runner, upscaler
-from imrestore.threads import thread_budget
+from imrestore.core.threads import thread_budget
+from imrestore.estimation.noise.jpeg_grid import find_jpeg_grid
+from imrestore.networks import WEIGHTS, denoiser, runner, upscaler
 
 CLEAN = photo("astronaut", 160, "RGB")
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from imrestore.operators.sensing.permuted_dct import StructurallyRandom
 from imrestore.priors.shrinkage import exponential
-from imrestore.solvers.csim.transform import CSIM_SCALE, fit_known
-from imrestore.solvers.idt.acwmf import OFFSETS, centre_weighted_median
-from imrestore.solvers.idt.amf import adaptive_median
-from imrestore.solvers.idt.separation import separate_by_projection, separate_in_turn
+from imrestore.sensing.permuted_dct import StructurallyRandom
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.tree.recovery import LassoParameters, Recovery
+from imrestore.solvers.papers.csim.transform import CSIM_SCALE, fit_known
+from imrestore.solvers.papers.idt.acwmf import OFFSETS, centre_weighted_median
+from imrestore.solvers.papers.idt.amf import adaptive_median
+from imrestore.solvers.papers.idt.separation import separate_by_projection, separate_in_turn
+from imrestore.solvers.papers.tree.recovery import LassoParameters, Recovery
 
 
 @pytest.mark.parametrize("step", [None, 1.9])

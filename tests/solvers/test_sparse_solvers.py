@@ -6,14 +6,14 @@ from skimage import data
 
 from imrestore.metrics.psnr import psnr
 from imrestore.operators.base import Identity, Mask
-from imrestore.operators.sensing.fourier import PartialFourier
-from imrestore.operators.sensing.hadamard import Hadamard
-from imrestore.operators.sensing.matrix import ExplicitMatrix
-from imrestore.operators.sensing.permuted_dct import StructurallyRandom
-from imrestore.solvers.csim import transform
-from imrestore.solvers.idt import acwmf, amf, basic, modified
+from imrestore.sensing.fourier import PartialFourier
+from imrestore.sensing.hadamard import Hadamard
+from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.permuted_dct import StructurallyRandom
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.tree import fpc, tssp, weighted
+from imrestore.solvers.papers.csim import transform
+from imrestore.solvers.papers.idt import acwmf, amf, basic, modified
+from imrestore.solvers.papers.tree import fpc, tssp, weighted
 
 SENSING = {"fpc": fpc.SOLVER, "tssp": tssp.SOLVER, "weighted-l1": weighted.SOLVER}
 HOLES = {"dct": transform.DCT, "wavelet": transform.WAVELET, "curvelet": transform.CURVELET}

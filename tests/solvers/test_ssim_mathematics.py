@@ -5,9 +5,9 @@ from scipy import fft, optimize
 
 from imrestore.operators.base import Identity
 from imrestore.priors.regularisers import BlockSparsity, Tikhonov, TotalVariation
-from imrestore.solvers.ssim.approximate import SOFT_THRESHOLD, SSIM_L1
-from imrestore.solvers.ssim.fidelity import Dissimilarity, SquaredError
-from imrestore.solvers.ssim.regularised import DEBLUR_SSIM_TV, DEBLUR_TV, DENOISE_SSIM_TV
+from imrestore.solvers.papers.ssim.approximate import SOFT_THRESHOLD, SSIM_L1
+from imrestore.solvers.papers.ssim.fidelity import Dissimilarity, SquaredError
+from imrestore.solvers.papers.ssim.regularised import DEBLUR_SSIM_TV, DEBLUR_TV, DENOISE_SSIM_TV
 
 FIDELITIES = {
     "squared": SquaredError,

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 from training.fields import clouds, log_uniform, normal
 from training.marks.shapes import Canvas, walk
 

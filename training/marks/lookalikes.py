@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 from training.fields import log_uniform
 from training.marks.shapes import Canvas, walk
 

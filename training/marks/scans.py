@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from imrestore.arrays import Bools, Floats
+from imrestore.core.arrays import Bools, Floats
 from training.fields import blur, clouds, log_uniform
 from training.marks import ageing, cracks, shapes
 from training.marks.ageing import Print

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 from training.fields import log_uniform
 
 SUPERSAMPLING = 3  # lines can then be a third of a pixel wide

@@ -12,18 +12,18 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from imrestore.arrays import Array
-from imrestore.io import exif
-from imrestore.io.convert import to_bits
+from imrestore.core.arrays import Array
+from imrestore.core.convert import to_bits
+from imrestore.core.picture import Extra, Picture
+from imrestore.core.threads import thread_count
+from imrestore.io.files.limits import Limits
 from imrestore.io.formats import heif
+from imrestore.io.formats.lossy import chosen_quality
 from imrestore.io.formats.table import AVIF, HEIC, Options
-from imrestore.io.limits import Limits
-from imrestore.io.losses import Loss
-from imrestore.io.lossy import chosen_quality
-from imrestore.io.orientation import upright
-from imrestore.io.picture import Extra, Picture
-from imrestore.io.refresh import refreshed
-from imrestore.threads import thread_count
+from imrestore.io.metadata import exif
+from imrestore.io.metadata.losses import Loss
+from imrestore.io.metadata.orientation import upright
+from imrestore.io.metadata.refresh import refreshed
 
 # Of 0 to 10. Time against size: the usual 6 takes several times as long.
 _SPEED = 8

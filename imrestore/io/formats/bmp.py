@@ -8,15 +8,14 @@ from io import BytesIO
 import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
-from imrestore.arrays import Array
-from imrestore.io import palette
-from imrestore.io.convert import to_bits
-from imrestore.io.formats import trailers
+from imrestore.core.arrays import Array
+from imrestore.core.convert import to_bits
+from imrestore.core.picture import Extra, Picture
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats import palette, trailers
+from imrestore.io.formats.packing import pack_rows
 from imrestore.io.formats.table import Options
-from imrestore.io.limits import Limits
-from imrestore.io.packing import pack_rows
-from imrestore.io.picture import Extra, Picture
-from imrestore.io.resolution import from_per_metre, to_per_metre
+from imrestore.io.metadata.resolution import from_per_metre, to_per_metre
 
 _FILE_HEADER, _CORE_HEADER, _PLAIN_HEADER, _FULL_HEADER = 14, 12, 40, 124
 _RUN_LENGTHS, _BIT_FIELDS = (1, 2), 3

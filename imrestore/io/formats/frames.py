@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from imrestore.io.limits import Limits
-from imrestore.io.picture import FRAME_MILLISECONDS, Picture, Storage
+from imrestore.core.picture import FRAME_MILLISECONDS, Picture, Storage
+from imrestore.io.files.limits import Limits
 
 
 def read_frames(image: Image.Image, count: int, mode: str, limits: Limits) -> list[Picture]:

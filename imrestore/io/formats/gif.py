@@ -10,12 +10,11 @@ import numpy as np
 from PIL import Image
 from PIL.GifImagePlugin import GifImageFile, getdata, getheader
 
-from imrestore.io import palette
-from imrestore.io.formats import trailers
+from imrestore.core.picture import Extra, Picture
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats import palette, trailers
 from imrestore.io.formats.frames import durations, read_frames
 from imrestore.io.formats.table import Options
-from imrestore.io.limits import Limits
-from imrestore.io.picture import Extra, Picture
 
 _CLEAR_AFTERWARDS = 2
 _BLOCK = re.compile(rb"[,!;]")

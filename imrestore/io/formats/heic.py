@@ -3,10 +3,10 @@
 import numpy as np
 import pi_heif
 
+from imrestore.core.picture import Picture
+from imrestore.io.files.limits import Limits
 from imrestore.io.formats import heif
-from imrestore.io.limits import Limits
-from imrestore.io.orientation import upright
-from imrestore.io.picture import Picture
+from imrestore.io.metadata.orientation import upright
 
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from io import BytesIO
 
-from imrestore.io import exif
+from imrestore.core.picture import Extra, Picture
 from imrestore.io.formats import boxes, trailers
 from imrestore.io.formats.boxes import Box, box
-from imrestore.io.picture import Extra, Picture
+from imrestore.io.metadata import exif
 
 _XMP_TYPE = b"application/rdf+xml"
 _ALPHA = (b"auxiliary:alpha", b"hevc:2015:auxid:1")

@@ -7,13 +7,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from imrestore.arrays import Array
-from imrestore.errors import InputError
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages, outline
+from imrestore.core.picture import Extra, Picture, shared_range
+from imrestore.core.source import Source
+from imrestore.io.files.limits import Limits
 from imrestore.io.formats.table import Options
-from imrestore.io.limits import Limits
-from imrestore.io.pages import Pages, outline
-from imrestore.io.picture import Extra, Picture, shared_range
-from imrestore.io.reading import Source
 
 _ALL_AXES = "NHWC"
 _MOST_BANDS = 32  # A longer last axis is a width: multispectral arrays against narrow stacks.

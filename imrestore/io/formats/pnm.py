@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.core.arrays import Array
+from imrestore.core.picture import Picture
+from imrestore.io.files.limits import Limits
 from imrestore.io.formats import trailers
 from imrestore.io.formats.table import BY_SUFFIX, Options, detect
-from imrestore.io.limits import Limits
-from imrestore.io.picture import Picture
 
 _MAGIC = re.compile(rb"\s*P([1-7])")
 _NUMBER = re.compile(rb"(?:\s|#[^\r\n]*+)++(\d+)")

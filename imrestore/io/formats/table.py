@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import BinaryIO, Literal, Protocol, cast
 
-from imrestore.io.limits import Limits
-from imrestore.io.losses import Warn
-from imrestore.io.pages import Pages
-from imrestore.io.picture import Mode, Picture
-from imrestore.io.reading import SIGNATURE_BYTES, Source
+from imrestore.core.pages import Pages
+from imrestore.core.picture import Mode, Picture
+from imrestore.core.source import Source
+from imrestore.io.files.limits import Limits
+from imrestore.io.files.reading import SIGNATURE_BYTES
+from imrestore.io.metadata.losses import Warn
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Format:
 
 PNG = Format(
     name="PNG",
-    module="png",
+    module="png.codec",
     suffixes=(".png", ".apng"),
     signature=rb"\x89PNG\r\n\x1a\n",
     bits=16,
@@ -78,7 +79,7 @@ PNG = Format(
 )
 TIFF = Format(
     name="TIFF",
-    module="tiff",
+    module="tiff.codec",
     suffixes=(".tif", ".tiff", ".btf"),
     signature=rb"II[*+]\0|MM\0[*+]",
     bits=None,
@@ -88,7 +89,7 @@ TIFF = Format(
 )
 JPEG = Format(
     name="JPEG",
-    module="jpeg",
+    module="jpeg.codec",
     suffixes=(".jpg", ".jpeg", ".jpe", ".jfif"),
     signature=rb"\xff\xd8\xff",
     bits=8,
@@ -129,7 +130,7 @@ HEIC = Format(
 )
 JXL = Format(
     name="JPEG XL",
-    module="jxl",
+    module="jxl.codec",
     suffixes=(".jxl",),
     signature=rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
     bits=16,
@@ -192,7 +193,7 @@ NPY = Format(
 )
 FITS = Format(
     name="FITS",
-    module="fits",
+    module="fits.codec",
     suffixes=(".fits", ".fit", ".fts", ".fz"),
     signature=rb"SIMPLE  = +T",
     bits=None,

@@ -1,6 +1,6 @@
 """Bytes after the end of an image, such as the video of a phone's motion photo."""
 
-from imrestore.io.picture import Extra, Picture
+from imrestore.core.picture import Extra, Picture
 
 KEY = b"trailer"
 

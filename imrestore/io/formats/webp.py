@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from PIL.WebPImagePlugin import WebPImageFile
 
-from imrestore.arrays import Array
-from imrestore.io import exif
-from imrestore.io.convert import to_bits
+from imrestore.core.arrays import Array
+from imrestore.core.convert import to_bits
+from imrestore.core.picture import Extra, Picture
+from imrestore.io.files.limits import Limits
 from imrestore.io.formats import trailers
 from imrestore.io.formats.frames import durations, read_frames
+from imrestore.io.formats.lossy import chosen_quality
 from imrestore.io.formats.table import WEBP, Options
-from imrestore.io.limits import Limits
-from imrestore.io.lossy import chosen_quality
-from imrestore.io.picture import Extra, Picture
-from imrestore.io.refresh import refreshed
+from imrestore.io.metadata import exif
+from imrestore.io.metadata.refresh import refreshed
 
 # Without loss, libwebp reads "quality" as effort; more than this gains little for its time.
 _LOSSLESS_EFFORT = {"quality": 25, "method": 2}

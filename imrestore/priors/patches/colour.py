@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imrestore.arrays import Floats
+from imrestore.core.arrays import Floats
 
 
 def split(image: Floats) -> list[Floats]:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import dilate, erode
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import dilate, erode
 
 # The strip on which an end is measured. A longer one gives a truer direction, but misses short and
 # bent edges; a wider one takes in the neighbouring edges.

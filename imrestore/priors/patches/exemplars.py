@@ -7,8 +7,8 @@ that rows, courses and other repeats line up on both sides (after Criminisi et a
 import numpy as np
 from scipy import fft, ndimage
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import box_sums
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import box_sums
 
 # The side of a block. Larger ones are quicker and more coherent, but fit in fewer places.
 BLOCK = 8

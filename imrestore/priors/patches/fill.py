@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import any_channel, opening, pyramid_fill
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import any_channel, opening, pyramid_fill
 from imrestore.priors.patches import colour, native
 from imrestore.priors.patches.gaussian import BROAD, CLOSE, Closeness, predict
 from imrestore.priors.patches.groups import Search, find_groups, mirrored_to, searchable

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Floats
+from imrestore.core.arrays import Array, Floats
 from imrestore.priors.patches import native
 from imrestore.priors.patches.groups import Groups, aggregate, mirrored_to
 

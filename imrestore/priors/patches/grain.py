@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import erode
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import erode
 
 # A larger cell holds coarser grain, and more often some of the scene too.
 CELL = 16

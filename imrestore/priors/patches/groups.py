@@ -6,9 +6,9 @@ from functools import cache, reduce
 
 import numpy as np
 
-from imrestore.arrays import Array, Bools, Floats, Shape
+from imrestore.core.arrays import Array, Bools, Floats, Shape
+from imrestore.core.threads import thread_map
 from imrestore.priors.patches import native
-from imrestore.threads import thread_map
 
 # One thread takes at least this many rows and groups at a time: smaller bands share out better,
 # but overlap more and cost a call each.

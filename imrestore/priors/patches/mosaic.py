@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import dilate, double, halve_known, pyramid_fill, soften
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import dilate, double, halve_known, pyramid_fill, soften
 from imrestore.priors.patches.contours import Sketch
 
 # The neighbours' offsets beside a pixel's own: more softens the joins, and the grain with them.

@@ -25,7 +25,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from imrestore.arrays import Array
+from imrestore.core.arrays import Array
 
 LANES = 8  # float32 values in a vector of AVX2, or in two of NEON
 KERNELS = Path(__file__).with_name("kernels")

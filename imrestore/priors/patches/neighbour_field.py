@@ -7,8 +7,8 @@ source's corner, and -1 elsewhere. The last two channels of the features describ
 import numpy as np
 from scipy import ndimage
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import dilate, erode, halve, pyramid_fill
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import dilate, erode, halve, pyramid_fill
 from imrestore.priors.patches import native
 from imrestore.priors.patches.groups import patch_window
 

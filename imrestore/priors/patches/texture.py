@@ -10,13 +10,13 @@ The constants here and there were chosen by eye, on holes in some twenty photogr
 import numpy as np
 from scipy import ndimage
 
-from imrestore.arrays import Array, Bools, Floats
-from imrestore.imageops import dilate, erode, halve
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import dilate, erode, halve
+from imrestore.core.threads import thread_map
 from imrestore.priors.patches.contours import Sketch, continue_contours
 from imrestore.priors.patches.exemplars import match_blocks
 from imrestore.priors.patches.mosaic import assemble, restore_contrast
 from imrestore.priors.patches.neighbour_field import GUESS_WEIGHT, PATCH, Level, descend, improve
-from imrestore.threads import thread_map
 
 # The hole's depth at the coarsest level, where a patch should reach most of the way across it.
 COARSEST_DEPTH = 5

@@ -4,7 +4,7 @@ from patch_scenes import jpeg, noisy, photo, solve, struck
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from imrestore.priors.impulses.screening import has_impulses
+from imrestore.estimation.impulses.screening import has_impulses
 
 SPOTS = tuple(
     np.mgrid[8:128:22, 8:128:22].reshape(2, -1) + np.random.default_rng(0).integers(-4, 5, 36)

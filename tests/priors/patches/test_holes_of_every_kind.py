@@ -4,9 +4,9 @@ from patch_scenes import fill, noisy, photo, psnr, solve
 from scipy import ndimage
 from skimage.restoration import inpaint_biharmonic
 
+from imrestore.core.threads import thread_budget
 from imrestore.operators.base import Mask
 from imrestore.priors.patches import native
-from imrestore.threads import thread_budget
 
 
 def holes_of(kind, size=96):

@@ -7,18 +7,18 @@ from PIL import Image
 from scipy import ndimage
 
 import imrestore
+from imrestore.estimation.noise.sigma import estimate_sigma
+from imrestore.estimation.noise.stopband import sigma_behind_blur
 from imrestore.operators.base import Composition, Identity, Mask
 from imrestore.operators.blur import Blur, OpenBlur
 from imrestore.operators.downsample import Downsample
 from imrestore.operators.kernels import parse_kernel
-from imrestore.operators.sensing.fourier import PartialFourier
-from imrestore.operators.sensing.hadamard import Hadamard
-from imrestore.operators.sensing.matrix import ExplicitMatrix
-from imrestore.operators.sensing.permuted_dct import StructurallyRandom
-from imrestore.priors.noise import estimate_sigma
-from imrestore.priors.stopband import sigma_behind_blur
+from imrestore.sensing.fourier import PartialFourier
+from imrestore.sensing.hadamard import Hadamard
+from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.permuted_dct import StructurallyRandom
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.tree import weighted
+from imrestore.solvers.papers.tree import weighted
 
 RANDOM = np.random.default_rng
 FREQUENCY = np.hypot(*np.meshgrid(*[np.fft.fftfreq(64)] * 2))

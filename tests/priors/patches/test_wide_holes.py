@@ -3,9 +3,9 @@ import pytest
 from patch_scenes import fill, noisy, photo, psnr
 from scipy import ndimage
 
+from imrestore.core.threads import thread_budget
 from imrestore.priors.patches.contours import continue_contours
-from imrestore.solvers.nonlocal_prior.wide_holes import find_wide
-from imrestore.threads import thread_budget
+from imrestore.solvers.default.patches.wide_holes import find_wide
 
 Y, X = np.mgrid[:160, :160]
 

@@ -1,0 +1,1 @@
+"""What every layer uses: the picture, tiles, image operations, threads and errors."""

@@ -1,0 +1,160 @@
+"""Morphology, pyramids and smooth fills, mostly in numpy: scipy takes long to import.
+
+Each works on the first two axes, of a plane or of (height, width, channels).
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from imrestore.core.arrays import Array, Bools, Floats
+
+# Smoothing passes at each level of a pyramid fill. Fewer leave the coarser level's blocks showing.
+RELAXATIONS = 4
+# More carry a slope further into a fill, each in two passes over the image.
+PLATE_RELAXATIONS = 48
+# Under this share of holes, smoothing them one by one is quicker than smoothing everything.
+FEW_HOLES = 0.06
+
+
+def any_channel(flags: Bools) -> Bools:
+    """Return the pixels that have a flag in any channel; quicker than ``any(axis=2)``."""
+    return np.asarray(reduce(np.logical_or, flags.transpose(2, 0, 1)))
+
+
+def dilate(mask: Bools, radius: int | tuple[int, int]) -> Bools:
+    """Dilate by a square of side ``2 * radius + 1``, or by a rectangle with two such radii."""
+    radii = radius if isinstance(radius, tuple) else (radius, radius)
+    return _smear(mask, radii, radii) if radius else mask
+
+
+def erode(mask: Bools, radius: int | tuple[int, int]) -> Bools:
+    """Erode as `dilate` dilates; what lies beyond the border counts as set."""
+    return ~dilate(~mask, radius)
+
+
+def opening(mask: Bools, side: int) -> Bools:
+    """Return the set pixels that lie in a wholly set square of `side` within the image."""
+    corners = ~_smear(~mask, (side - 1, side - 1), (0, 0))
+    corners[max(len(mask) - side + 1, 0) :] = False
+    corners[:, max(mask.shape[1] - side + 1, 0) :] = False
+    return _smear(corners, (0, 0), (side - 1, side - 1)) if corners.any() else corners
+
+
+def connected_to(seeds: Bools, allowed: Bools) -> Bools:
+    """Return the seeds of a plane, and the allowed pixels that join them: hysteresis."""
+    from scipy import ndimage
+
+    labels, count = ndimage.label(seeds | allowed, np.ones((3, 3)))
+    seeded = np.zeros(count + 1, bool)
+    seeded[labels[seeds]] = True
+    return np.asarray(seeded[labels])
+
+
+def _smear(mask: Bools, before: tuple[int, int], after: tuple[int, int]) -> Bools:
+    """Spread each flag to earlier and later positions, in steps that double."""
+    result = mask.copy()
+    for axis, lines in enumerate((result, result.swapaxes(0, 1))):
+        for reach, onward in ((before[axis], False), (after[axis], True)):
+            done = 0
+            while done < min(reach, len(lines)):
+                shift = min(done + 1, reach - done)
+                if onward:
+                    lines[shift:] |= lines[:-shift]
+                else:
+                    lines[:-shift] |= lines[shift:]
+                done += shift
+    return result
+
+
+def box_sums(flags: Bools, side: int) -> Array:
+    """Count the set flags of a plane in every square of `side`, at most 255, that fits."""
+    counts: Array = flags
+    for _ in range(2):
+        # The running totals may wrap around: their differences are right all the same.
+        totals = np.cumsum(counts, axis=0, dtype=np.uint16)
+        totals[side:] -= totals[:-side].copy()
+        counts = totals[side - 1 :].T
+    return counts
+
+
+def box_mean(image: Floats, side: int) -> Floats:
+    """Average over squares of an odd `side`, mirroring the border."""
+    sums = np.pad(image, [(side // 2,) * 2] * 2 + [(0, 0)] * (image.ndim - 2), "symmetric")
+    for length in image.shape[:2]:
+        sums = reduce(np.add, (sums[at : at + length] for at in range(side))).swapaxes(0, 1)
+    return np.asarray(sums / np.float32(side**2))
+
+
+def soften(image: Floats) -> Floats:
+    """Filter with the binomial [1 2 1] / 4 down and across, repeating the border."""
+    padded = _repeat_border(image, (1, 1), (1, 1))
+    pairs = padded[1:] + padded[:-1]
+    down = pairs[1:] + pairs[:-1]
+    pairs = down[:, 1:] + down[:, :-1]
+    return np.asarray((pairs[:, 1:] + pairs[:, :-1]) / 16)
+
+
+def halve(image: Array) -> Floats:
+    """Average 2x2 cells, repeating the last row and column of an odd side."""
+    even = image.astype(np.float32, copy=False)
+    if image.shape[0] % 2 or image.shape[1] % 2:
+        even = _repeat_border(even, (0, image.shape[0] % 2), (0, image.shape[1] % 2))
+    rows = even[::2] + even[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4)
+
+
+def double(image: Array, height: int, width: int) -> Array:
+    """Undo the size change of `halve`, by repeating pixels; `soften` then makes it bilinear."""
+    return image.repeat(2, axis=1)[:, :width].repeat(2, axis=0)[:height]
+
+
+def resize(plane: Floats, size: tuple[int, ...]) -> Floats:
+    """Interpolate a float32 plane bilinearly to (height, width)."""
+    from PIL import Image
+
+    return np.asarray(Image.fromarray(plane).resize((size[1], size[0]), Image.Resampling.BILINEAR))
+
+
+def halve_known(image: Floats, known: Bools) -> tuple[Floats, Bools]:
+    """Return the mean of the known samples of each 2x2 cell, and which cells have any."""
+    shares = halve(known)
+    return halve(np.where(known, image, 0)) / np.maximum(shares, np.float32(0.25)), shares > 0
+
+
+def pyramid_fill(image: Floats, known: Bools) -> Floats:
+    """Return a copy whose unknown samples are a membrane, relaxed from coarse to fine (pull-push).
+
+    `known` has as many axes as `image`. Where nothing is known the result is zero.
+    """
+    height, width = image.shape[:2]
+    if known.all() or height == width == 1:
+        return np.where(known, image, 0)
+    filled = np.where(known, image, double(pyramid_fill(*halve_known(image, known)), height, width))
+    if known.size - np.count_nonzero(known) > FEW_HOLES * known.size:
+        for _ in range(RELAXATIONS):
+            filled = np.where(known, image, soften(filled))
+        return filled
+    filled = np.ascontiguousarray(filled)
+    holes, step = np.flatnonzero(np.broadcast_to(~known, image.shape)), image[0, 0].size
+    rows, columns = np.divmod(holes // step, width)
+    down = np.array([-1 * (rows > 0), 0 * rows, rows < height - 1]) * width * step
+    across = np.array([-1 * (columns > 0), 0 * columns, columns < width - 1]) * step
+    around = (holes + down[:, None] + across).reshape(9, -1)
+    binomial = np.outer([1, 2, 1], [1, 2, 1]).reshape(9, 1).astype(filled.dtype) / 16
+    for _ in range(RELAXATIONS):
+        filled.reshape(-1)[holes] = (binomial * filled.take(around)).sum(axis=0)
+    return filled
+
+
+def continue_slopes(image: Floats, unknown: Bools) -> None:
+    """Relax a fill, in place, towards a thin plate, which unlike a membrane has no kink."""
+    ends = image.min(), image.max()
+    for _ in range(PLATE_RELAXATIONS):
+        bend = image - soften(image)
+        np.subtract(image, 1.8 * (bend - soften(bend)), out=image, where=unknown)  # Stable under 2.
+        image.clip(*ends, out=image)
+
+
+def _repeat_border(image: Floats, rows: tuple[int, int], columns: tuple[int, int]) -> Floats:
+    return np.pad(image, [rows, columns] + [(0, 0)] * (image.ndim - 2), "edge")

@@ -1,0 +1,1 @@
+"""Whether a picture is blurred, and by which PSF."""

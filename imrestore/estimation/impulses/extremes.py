@@ -1,0 +1,180 @@
+"""Tell true black and white from pepper and salt, by what surrounds them in this same image.
+
+Noise sets a sample to an extreme at one rate, whatever its neighbours are. So where samples with
+such neighbours are extreme more often than that, the excess is the scene (the idea of Weissman
+et al.'s discrete universal denoiser). Several kinds of neighbourhood are counted, and mixed.
+"""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+from scipy import ndimage, special
+
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.estimation.impulses.neighbours import RING, shifted
+from imrestore.estimation.impulses.rates import COUNTABLE_RATE
+
+# By how many a count must pass the noise's rate. More leaves fewer specks, and erodes more print.
+STANDARD_ERRORS = 1.5
+# Samples that fit a dozen weights; more would only take longer.
+MOST_FITTED = 60_000
+# A limit on the time that the Newton iterations take.
+FIT_STEPS = 12
+# Draws the weights to an even mix: steadier on small images, less apt on unusual ones.
+RIDGE = 20.0
+# Longer tells lines from runs of noise more surely, but only the straighter ones.
+LINE_REACH = 4
+# With this much of the other extreme nearby, counting decides. Lower overrules more patches.
+BILEVEL_SHARE = 0.3
+# Above this the contexts are mostly noise, and only wide clipped areas can be told.
+OVERWHELMING_RATE = 0.62
+# Below this an extreme is kept untested. Higher is quicker, and leaves specks beside highlights.
+SURELY_TRUE = 0.15
+
+
+def extreme_prior(
+    image: Floats, lowest: Bools, highest: Bools, pepper: float, salt: float
+) -> tuple[Floats, Bools]:
+    """Return the probability that each extreme is noise, and where nothing can improve on it.
+
+    The probability is zero for other samples, and for extremes too rare to be judged by counting.
+    """
+    prior, settled = np.zeros_like(image), np.zeros_like(lowest)
+    kinds = [(lowest, highest, pepper), (highest, lowest, salt)]
+    scenes = [
+        _scene_share(image, own, other, rate, pepper + salt)
+        if rate > COUNTABLE_RATE and own.any()
+        else own.astype(np.float32)
+        for own, other, rate in kinds
+    ]
+    spared = max(1 - pepper - salt, 0.02)
+    for (own, _, rate), scene, opposite in zip(kinds, scenes, scenes[::-1], strict=True):
+        if rate > COUNTABLE_RATE:
+            probability = np.maximum((1 - scene) * rate / (rate + scene * spared), 1e-6)
+            np.copyto(prior, probability, where=own)
+            # Similar patches predict photographs well, but not black on white.
+            bilevel = ndimage.uniform_filter(opposite, (9, 9, 1)) > BILEVEL_SHARE
+            settled |= own & (bilevel | (probability < SURELY_TRUE))
+    # A half-believed speck would be left as a grey one.
+    decided = np.maximum(prior**3 / (prior**3 + (1 - prior) ** 3), 1e-6)
+    return np.where(settled, decided, prior), settled
+
+
+def _scene_share(image: Floats, own: Bools, other: Bools, rate: float, total: float) -> Floats:
+    """Return the probability, from its surroundings alone, that the scene is at an extreme.
+
+    `own` marks the samples at that extreme and `other` those at the opposite one. `rate` is that
+    of the noise at `own`, and `total` at both.
+    """
+    flags, spared = own.ravel(), max(1 - total, 0.02)
+    if total > OVERWHELMING_RATE:
+        return _clipped_areas(image, own, other, spared)
+    # The rate is itself a count: if it came out low, the rest would pass for the scene.
+    rate += 4 * (rate / len(flags)) ** 0.5
+    contexts = _contexts(image, own, other)
+    logits = np.stack([_counted_logit(flags, c.ravel(), rate, spared) for c in contexts], axis=1)
+    step = len(flags) // MOST_FITTED | 1
+    weights = _mix(logits[::step], flags[::step], rate, spared).astype(np.float32)
+    return np.asarray(special.expit(logits @ weights[:-1] + weights[-1]).reshape(own.shape))
+
+
+def _clipped_areas(image: Floats, own: Bools, other: Bools, spared: float) -> Floats:
+    """Under heavy noise only wide areas show, by having no samples between the extremes."""
+    side = round((14 / spared) ** 0.5) | 1
+    bare = ndimage.uniform_filter((~own & ~other).astype(np.float32), (side, side, 1)) < spared / 8
+    bare = ndimage.maximum_filter(bare, (side // 2 | 1, side // 2 | 1, 1))
+    reach = 0.8 / spared
+    # Each bare sample votes for its extreme, and each grey nearby for the one that it is nearer.
+    greys = ~own & ~other
+    votes = (own.astype(np.float32) - other) * bare + greys * (2 * _nearness(image, own) - 1)
+    lead = ndimage.gaussian_filter(votes, (reach, reach, 0))
+    return np.asarray(bare & (lead > 0), np.float32)
+
+
+def _nearness(image: Floats, own: Bools) -> Floats:
+    """Return 1 at the extreme that `own` marks, falling to 0 at the other."""
+    return np.asarray(1 - np.abs(image - image[own][0]) / max(float(np.ptp(image)), 1e-6))
+
+
+def _neighbour_mean(values: Array, side: int) -> Floats:
+    values = values.astype(np.float32)
+    sums = ndimage.uniform_filter(values, (side, side, 1), mode="constant") * side**2 - values
+    return np.asarray(sums / (side**2 - 1))
+
+
+def _level(share: Floats, levels: int) -> Array:
+    return np.rint(np.clip(share, 0, 1) * (levels - 1)).astype(np.int32)
+
+
+def _pattern(flags: Bools) -> Array:
+    bits = shifted(flags.view(np.uint8), RING)
+    return np.asarray(sum(bit << place for place, bit in enumerate(bits)), np.int32)
+
+
+def _contexts(image: Floats, own: Bools, other: Bools) -> Iterator[Array]:
+    """Yield whole numbers that describe each sample's surroundings, and never the sample."""
+    between = ~own & ~other
+    nearness = _nearness(image, own)
+    yield _pattern(own)
+    yield _pattern(nearness > 0.5) * 6 + _level(_neighbour_mean(nearness, 5), 6)
+    for side in (3, 5, 9, 21):
+        greys = _neighbour_mean(between, side)
+        contrast = _neighbour_mean(own, side) - _neighbour_mean(other, side)
+        yield _level((1 + contrast) / 2, 25) * 10 + _level(np.sqrt(np.abs(greys)), 10)
+        if side <= 5:
+            tone = _neighbour_mean(nearness * between, side) / np.maximum(greys, 1e-3)
+            yield _level(tone**3, 20) * 9 + _level(_neighbour_mean(own, side), 9)
+    steps = [k for k in range(-LINE_REACH, LINE_REACH + 1) if k]
+    runs = [
+        reduce(np.add, shifted(own.view(np.uint8), [(k * down, k * across) for k in steps]))
+        for down, across in ((0, 1), (1, 0), (1, 1), (1, -1))
+    ]
+    yield np.max(runs, axis=0) + 9 * _level(_neighbour_mean(own, 9), 6)
+
+
+def _counted_logit(flags: Bools, context: Array, rate: float, spared: float) -> Floats:
+    """The log-odds of an extreme scene, among all the other samples with the same context."""
+    hits = np.bincount(context, flags).astype(np.float32)[context] - flags
+    others = np.bincount(context).astype(np.float32)[context] - 1
+    excess = hits - rate * others - STANDARD_ERRORS * np.sqrt(rate * (1 - rate) * others + 0.2)
+    scene = np.clip(excess / (spared * (others + 1)), rate / 100, 0.998)
+    return np.asarray(special.logit(scene))
+
+
+def _mix(logits: Floats, flags: Bools, rate: float, spared: float) -> Floats:
+    """Fit ``P(flag) = rate + spared * expit(logits @ weights + offset)``; the offset comes last.
+
+    No weight may be negative: one could read a flag from its own absence in the counts.
+    """
+    design = np.column_stack([logits, np.ones(len(flags))])
+    weights = prior = np.append(np.full(logits.shape[1], 1.5 / logits.shape[1]), 0.0)
+
+    def evaluate(weights: Floats) -> tuple[float, Floats, Floats]:
+        scene = special.expit(design @ weights)
+        probability = np.clip(rate + spared * scene, 1e-4, 1 - 1e-4)
+        fit = np.log(np.where(flags, probability, 1 - probability)).sum()
+        return float(fit - RIDGE / 2 * np.square(weights - prior).sum()), scene, probability
+
+    score, scene, probability = evaluate(weights)
+    length = 1.0
+    for _ in range(FIT_STEPS):
+        slope = spared * scene * (1 - scene)
+        leverage = slope / (probability * (1 - probability))
+        gradient = design.T @ (leverage * (flags - probability)) + RIDGE * (prior - weights)
+        curvature = (design.T * (leverage * slope)) @ design + RIDGE * np.eye(len(prior))
+        free = (weights > 0) | (gradient > 0)
+        free[-1] = True
+        step = np.zeros_like(weights)
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        trial = weights + length * step
+        trial[:-1] = np.maximum(trial[:-1], 0)
+        outcome = evaluate(trial)
+        if outcome[0] <= score:
+            length /= 3
+            continue
+        gain = outcome[0] - score
+        weights, (score, scene, probability) = trial, outcome
+        if gain < 0.1:
+            break
+    return weights

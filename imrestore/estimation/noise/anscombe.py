@@ -1,0 +1,104 @@
+"""Variance stabilisation of photon counts whose gain and offset are unknown.
+
+The generalised Anscombe transform, with the closed-form unbiased inverse of Makitalo and Foi
+(2011, doi:10.1109/TIP.2011.2121085).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy  # Its parts load on first use, and most photographs need none.
+from numpy.lib.stride_tricks import sliding_window_view
+
+from imrestore.core.arrays import Floats
+
+CELL = 8
+# More cells and tones follow the curve more closely; each tone needs a few cells to choose from.
+MOST_CELLS, MOST_TONES, LEAST_CELLS = 12_000, 16, 12
+# White noise has as much coarse power as fine. A higher ratio admits more texture as noise.
+MOST_DETAIL = 1.6
+# In the logarithm of the variance. Texture alone bends the curve of white noise by about half this.
+LEAST_MISFIT = 0.2
+# The same for a picture that is busy throughout, whose texture bends the curve further.
+PLAIN_MISFIT = 0.8
+
+
+@dataclass(frozen=True)
+class Anscombe:
+    """For noise whose variance is ``gain * (value - origin)``."""
+
+    gain: float
+    origin: float
+
+    def apply(self, image: Floats) -> Floats:
+        """Return the image with noise of standard deviation 1, or less under about 4 counts."""
+        return 2 * np.sqrt(np.maximum((image - self.origin) / self.gain + 3 / 8, 0))
+
+    def undo(self, stabilised: Floats) -> Floats:
+        """Return the mean value whose transform has this expectation."""
+        root = 1.5**0.5
+        d = np.maximum(stabilised, root)
+        counts = d * d / 4 - 1 / 8 + (root / 4 - (11 / 8 - 5 * root / 8 / d) / d) / d
+        return np.asarray(counts * self.gain + self.origin)
+
+
+def fit_anscombe(image: Floats, bounded: bool, is_noisy: bool = False) -> Anscombe | None:
+    """Return the transform if the image has white noise that grows with the light, else None.
+
+    `bounded` says that values were clipped to 0 and 255, which also quietens the dark end.
+    `is_noisy` says that there surely is white noise, so that even a busy picture is judged.
+    """
+    if min(image.shape[:2]) < CELL:
+        return None
+    stride = max(round((image.size / MOST_CELLS) ** 0.5), CELL // 2)
+    windows = sliding_window_view(image, (CELL, CELL), axis=(0, 1))[::stride, ::stride]
+    cells = windows.reshape(-1, CELL, CELL)
+    cells = cells[np.ptp(cells, axis=(1, 2)) > 0]
+    if len(cells) < 3 * LEAST_CELLS:
+        return None
+    tones, variances, details = _transfer_curve(cells)
+    if variances.min() <= 0:
+        return None
+    is_busy = np.median(details / variances) > MOST_DETAIL
+    if is_busy and not is_noisy:
+        return None
+    white = _white_misfit(tones, variances, bounded)
+    if bounded:
+        unsaturated = tones + 2 * np.sqrt(variances) < 255
+        tones, variances = tones[unsaturated], variances[unsaturated]
+    if white < (PLAIN_MISFIT if is_busy else LEAST_MISFIT) or len(np.unique(tones)) < 3:
+        return None
+    gain, intercept = np.polyfit(tones, variances, 1, w=1 / variances).tolist()
+    if gain <= 0 or _misfit(variances, gain * tones + intercept) > white / 1.5:
+        return None
+    # The fit can miss at the dark end, where no count may come out negative.
+    return Anscombe(gain, min(-intercept / gain, float(np.quantile(cells[::8], 0.02))))
+
+
+def _transfer_curve(cells: Floats) -> Floats:
+    """Return the mean, the fine power and the coarse power of the flatter cells of each tone."""
+    tone = cells.mean(axis=(1, 2))
+    power = np.square(scipy.fft.dctn(cells - tone[:, None, None], axes=(1, 2), norm="ortho"))
+    frequency = np.add.outer(np.arange(CELL), np.arange(CELL))
+    # Noise in the two bands is independent, so choosing by one does not bias the other.
+    detail = power[:, (frequency > 1) & (frequency < CELL)].mean(axis=1)
+    noise = power[:, frequency >= CELL].mean(axis=1)
+    groups = np.array_split(np.argsort(tone), min(MOST_TONES, len(cells) // LEAST_CELLS))
+    flat = [group[np.argsort(detail[group])[: len(group) // 2]] for group in groups]
+    return np.array([[values[g].mean() for g in flat] for values in (tone, noise, detail)], float)
+
+
+def _white_misfit(tones: Floats, variances: Floats, bounded: bool) -> float:
+    """Return how badly noise of one strength explains the curve, with its clipping."""
+    if not bounded:
+        return float(np.log(variances).std())
+    normal = scipy.special.ndtri((np.arange(64) + 0.5) / 64)
+    misfits = []
+    for sigma in np.sqrt(variances.max()) * np.geomspace(0.4, 1.6, 24):
+        draws = (np.linspace(0, 255, 256)[:, None] + sigma * normal).clip(0, 255)
+        misfits.append(_misfit(variances, np.interp(tones, draws.mean(axis=1), draws.var(axis=1))))
+    return min(misfits)
+
+
+def _misfit(variances: Floats, model: Floats) -> float:
+    return float(np.sqrt(np.square(np.log(np.maximum(model, 1e-30) / variances)).mean()))

@@ -1,0 +1,186 @@
+"""The kind and strength of a picture's noise, from what the network removes in a few tiles."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from imrestore.core.arrays import Array, Floats
+from imrestore.core.imageops import box_mean
+from imrestore.core.threads import thread_map
+from imrestore.estimation.noise.anscombe import Anscombe, fit_anscombe
+from imrestore.estimation.noise.exposure import Exposure, find_exposure
+from imrestore.estimation.noise.jpeg_grid import BLOCK, JpegGrid, find_jpeg_grid
+from imrestore.estimation.noise.sigma import estimate_sigma
+from imrestore.networks.denoiser import NETWORK_RANGE, STRIDE, probe
+
+Kind = Literal["none", "white", "correlated", "signal-dependent", "jpeg"]
+
+# More and smaller tiles see more of the picture; wider ones let the network judge better.
+TILE, MOST_TILES = 96, 16
+CELL = 16  # Smaller cells more often hold no texture, and measure the noise more roughly.
+# Noise is everywhere, and texture is not. So a picture is noisy if the network removes more than
+# `EVERYWHERE` from all but a tenth of its cells, or more than `PLAINLY` from a tenth that are then
+# smooth. Lower values clean fainter noise, and touch more pictures that are sound. On a 0-255
+# scale; set above what scikit-image's photographs and the held-out training pictures show.
+EVERYWHERE, PLAINLY = 0.8, 2.2
+# A JPEG with finer steps, from about quality 85, has no artefacts worth removing.
+COARSE_STEP = 4.0
+# Under this level of noise before compression, the artefacts are the whole damage.
+QUIET = 0.8
+# Noise is white while neighbours and channels correlate less than this. Demosaicing gives 0.3.
+MOST_CORRELATION = 0.2
+TONES = 6  # More follow the noise more closely across brightness, each with fewer cells.
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """What `assess_noise` found.
+
+    Attributes
+    ----------
+    kind : str
+    sigma : float
+        Standard deviation of the noise in flat areas, in the image's units.
+    exposure : Exposure
+        The remaining attributes are of the image under it.
+    grid : JpegGrid or None
+        The last JPEG compression, which noise of any kind may have gone through.
+    tones, deviations, levels : ndarray
+        At a few rising brightnesses, the noise's standard deviation, and the pair of levels that
+        the network takes as a hint.
+    counts : Anscombe or None
+        What stabilises signal-dependent noise, in the image's own units.
+    """
+
+    kind: Kind
+    sigma: float
+    exposure: Exposure
+    grid: JpegGrid | None
+    tones: Floats
+    deviations: Floats
+    levels: Floats
+    counts: Anscombe | None = None
+
+
+class _Cells(NamedTuple):
+    """Statistics of small squares; `removed` and `detail` are root mean squares."""
+
+    tone: Floats
+    removed: Floats
+    detail: Floats
+    correlation: Floats
+    luma_level: Floats
+    chroma_level: Floats
+
+
+def assess_noise(image: Floats, bounded: bool = True) -> NoiseModel:
+    """Measure the noise of a (height, width, channels) image in about 0-255.
+
+    The time does not grow with the size. `bounded` says that values were clipped to 0 and 255.
+    Of bands that are not RGB, the first is measured.
+    """
+    if image.shape[2] != 3:
+        image = image[..., :1]
+    exposure = find_exposure(image)
+    grid = find_jpeg_grid(image, exposure.gain) if exposure.gain <= 1 else None
+    cells = _measure(image, exposure, grid)
+    if not len(cells.tone):
+        # Too small or too flat for the network to judge.
+        sigma = estimate_sigma(image) if min(image.shape[:2]) < CELL else 0.0
+        deviation = np.full(1, sigma * exposure.gain, np.float32)
+        kind: Kind = "white" if deviation[0] > PLAINLY else "none"
+        return NoiseModel(
+            kind, sigma, exposure, None, deviation, deviation, deviation[:, None] * [1, 1]
+        )
+    by_tone = np.array_split(np.argsort(cells.tone), min(TONES, -(-len(cells.tone) // 6)))
+    flat = [_flattest(cells, group) for group in by_tone]
+    curves = _Cells(*np.array([[np.median(values[group]) for group in flat] for values in cells]))
+    kind = _classify(cells, curves, grid)
+    counts = fit_anscombe(image, bounded, kind == "white") if kind in ("none", "white") else None
+    # Dim parts may have too little noise for the network to see; the bright ones then decide.
+    if counts and (kind == "white" or _brightest_sigma(counts, cells, exposure) > PLAINLY):
+        kind = "signal-dependent"
+    return NoiseModel(
+        kind,
+        float(np.sqrt(np.square(curves.removed).mean())) / exposure.gain,
+        exposure,
+        grid,
+        curves.tone,
+        curves.removed,
+        np.stack([curves.luma_level, curves.chroma_level], axis=1),
+        counts if kind == "signal-dependent" else None,
+    )
+
+
+def _classify(cells: _Cells, curves: _Cells, grid: JpegGrid | None) -> Kind:
+    # In a picture that is texture throughout, faint noise can neither be told nor seen.
+    shows = np.mean(cells.removed > cells.detail) > 0.1
+    everywhere = np.quantile(cells.removed, 0.1) > (EVERYWHERE if shows else PLAINLY)
+    plain = np.mean(cells.removed > np.maximum(PLAINLY, 2 * cells.detail)) > 0.1
+    quiet = np.median(curves.luma_level) < QUIET
+    if grid and grid.step >= COARSE_STEP:
+        return "jpeg" if quiet or not (everywhere or plain) else "correlated"
+    # WebP, and JPEGs that were resized or clipped, have no grid; the network still knows them.
+    if np.mean(cells.removed > np.maximum(PLAINLY, 2 * cells.luma_level)) > 0.1 and quiet:
+        return "jpeg"
+    if not (everywhere or plain):
+        return "none"
+    if np.median(curves.correlation) > MOST_CORRELATION:
+        return "correlated"
+    return "white"
+
+
+def _brightest_sigma(counts: Anscombe, cells: _Cells, exposure: Exposure) -> float:
+    light = float(exposure.undo(cells.tone).max()) - counts.origin
+    return float(exposure.gain * np.sqrt(counts.gain * max(light, 0)))
+
+
+def _flattest(cells: _Cells, group: Array) -> Array:
+    """Return the third of a group of cells that has the least detail."""
+    return group[np.argsort(cells.detail[group])[: -(-len(group) // 3)]]
+
+
+def _measure(image: Floats, exposure: Exposure, grid: JpegGrid | None) -> _Cells:
+    """Denoise tiles from all over the picture, and return the cells that could hold noise."""
+    top, left = grid.origin if grid else (0, 0)
+    image = image[top:, left:]
+    height, width = (min(TILE, side // CELL * CELL) for side in image.shape[:2])
+    if not height or not width:
+        return _Cells(*np.zeros((len(_Cells._fields), 0), np.float32))
+    across = min(image.shape[1] // width, max(4, MOST_TILES // (len(image) // height)))
+    down = min(len(image) // height, MOST_TILES // across)
+
+    def starts(length: int, side: int, count: int) -> list[int]:
+        centres = (np.arange(count) + 0.5) * length / count
+        return [int(centre - side / 2) // BLOCK * BLOCK for centre in centres]
+
+    def measure_tile(corner: tuple[int, int]) -> Floats:
+        raw = image[corner[0] : corner[0] + height, corner[1] : corner[1] + width]
+        tile = np.clip(exposure.apply(raw), *NETWORK_RANGE)
+        clean, levels = probe(tile, grid.step if grid else None)
+        noise = tile - clean
+        power = _means(noise * noise) + 1e-12
+        # Noise is correlated with its neighbours, or with the next channel.
+        pairs = [_means(noise * np.roll(noise, 1, axis)) for axis in range(2 + (raw.shape[2] == 3))]
+        cells = _Cells(
+            _means(clean),
+            np.sqrt(power),
+            np.sqrt(_means(np.square(clean - box_mean(clean, 5)))),
+            np.max([(pairs[0] + pairs[1]) / 2, *pairs[2:]], axis=0) / power,
+            _means(levels[..., :1], CELL // STRIDE),
+            _means(levels[..., 1:], CELL // STRIDE),
+        )
+        # Borders, burnt-out skies and drawn grounds say nothing of the noise beside them.
+        level = _means(tile == np.roll(tile, 1, 0)) + _means(tile == np.roll(tile, 1, 1))
+        return np.array(cells, np.float32)[:, level < 1.8]
+
+    corners = product(starts(len(image), height, down), starts(image.shape[1], width, across))
+    return _Cells(*np.concatenate(thread_map(measure_tile, corners), axis=1))
+
+
+def _means(values: Array, side: int = CELL) -> Floats:
+    """Return the mean of each square, over all channels, in one row."""
+    squares = values.reshape(len(values) // side, side, values.shape[1] // side, -1)
+    return np.asarray(squares.mean(axis=(1, 3), dtype=np.float32).ravel())

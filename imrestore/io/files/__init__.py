@@ -1,0 +1,1 @@
+"""Paths, bytes and text: limits, atomic writes, folders and YAML."""

@@ -1,0 +1,238 @@
+"""FITS, a plane at a time. The pages are the planes of the images named SCI, or of the first.
+
+Rows stay in the file's order, as astropy and NumPy have them. All other units are copied.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from io import BytesIO
+from itertools import chain, islice
+from typing import BinaryIO
+
+import numpy as np
+
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages, outline
+from imrestore.core.picture import Extra, Picture, shared_range
+from imrestore.core.source import Source
+from imrestore.io.files.limits import NO_LIMITS, Limits
+from imrestore.io.formats.fits import headers as fits_headers
+from imrestore.io.formats.fits import units as fits_units
+from imrestore.io.formats.fits.units import BLOCK, Coding, Header, Unit, quietly
+from imrestore.io.formats.table import Options
+from imrestore.io.metadata.losses import Loss, Warn
+
+
+class _Image:
+    """A unit whose planes are pages. Three planes with no named axis are a colour picture."""
+
+    def __init__(self, unit: Unit, source: Source) -> None:
+        self.unit, self._source = unit, source
+        shape = unit.shape
+        is_colour = shape[-3:-2] == (3,) and unit.header.get("CTYPE3", "") in ("", "RGB")
+        self.channels, self.size = 3 if is_colour else 1, shape[-2:]
+        self.count = math.prod(shape[:-2]) // self.channels
+
+    @cached_property
+    def _expanded(self) -> tuple[Header, Array]:
+        with quietly():
+            return fits_units.expanded(self.unit, self._source)
+
+    @property
+    def header(self) -> Header:
+        return self._expanded[0] if self.unit.is_compressed else self.unit.header
+
+    @cached_property
+    def coding(self) -> Coding:
+        return Coding.of(self.header)
+
+    def samples(self, index: int) -> Array:
+        shape = (self.channels, *self.size)
+        if self.unit.is_compressed:
+            numbers = self._expanded[1].reshape(-1, *shape)[index]
+        else:
+            size = math.prod(shape) * self.coding.stored.itemsize
+            start = self.unit.data + index * size
+            numbers = np.frombuffer(self._source[start : start + size], self.coding.stored)
+        return np.moveaxis(self.coding.values(numbers.reshape(shape)), 0, 2)
+
+
+def _images(units: Sequence[Unit], source: Source) -> list[_Image]:
+    images = [unit for unit in units if unit.shape]
+    if not images:
+        raise InputError("holds tables or spectra, but no image")
+    chosen = [unit for unit in images if unit.header.get("EXTNAME") == "SCI"] or images[:1]
+    return [_Image(unit, source) for unit in chosen]
+
+
+def read(source: Source, limits: Limits) -> Pages:
+    """Return the pages, in the units that BSCALE and BZERO give."""
+    with quietly():
+        units = fits_units.units(source, limits)
+        images = _images(units, source)
+    pixels = sum(image.count * math.prod(image.size) for image in images)
+    bits = max(abs(i.unit.header.get("ZBITPIX") or i.unit.header["BITPIX"]) for i in images)
+    limits.check_image(pixels, images[0].channels * bits // 8, sum(i.count for i in images))
+    extras = [Extra("the FITS header", "FITS")]
+    starts = {image.unit.start for image in images}
+    if any(unit.end > unit.data and unit.start not in starts for unit in units):
+        extras.append(Extra("the further extensions", "FITS"))
+    places, outlines = [], []
+    for image in images:
+        dtype = image.coding.dtype
+        value_range = shared_range(dtype, map(image.samples, range(image.count)))
+        page = Picture.from_samples(np.zeros((1, 1, image.channels), dtype), None, value_range)
+        page = replace(outline(page, image.size), nodata=image.coding.nodata)
+        outlines += [page.with_storage(source=source, extras=tuple(extras))] * image.count
+        places += [(image, index) for index in range(image.count)]
+    return Pages(
+        outlines, lambda n: replace(outlines[n], pixels=places[n][0].samples(places[n][1]))
+    )
+
+
+def write(file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
+    """Write the source file with new pixels, or else a file of the pages alone."""
+    rest = iter(pages)
+    first = next(rest)
+    every = chain([first], rest)
+    if first.storage.format == "FITS" and (source := first.storage.source):
+        with quietly():
+            units = fits_units.units(source, NO_LIMITS)
+            images = _images(units, source)
+        if sum(image.count for image in images) == len(pages):
+            _rewrite(file, source, units, images, every, options.warn)
+            return
+        options.warn(Loss("the FITS header and extensions were dropped: the pages are not theirs"))
+    outlines = Pages.of(pages).outlines
+    is_cube = len({(page.pixels.shape, page.pixels.dtype) for page in outlines}) == 1
+    counts = [len(pages)] if is_cube else [1] * len(pages)
+    for number, count in enumerate(counts):
+        page = next(every)
+        header, coding = _new_header(page, count, is_primary=number == 0)
+        if not is_cube:
+            header["EXTNAME"], header["EXTVER"] = "SCI", number + 1
+        _write_image(file, header, coding, chain([page], islice(every, count - 1)), options.warn)
+
+
+def _rewrite(
+    file: BinaryIO,
+    source: Source,
+    units: Sequence[Unit],
+    images: Sequence[_Image],
+    pages: Iterator[Picture],
+    warn: Warn,
+) -> None:
+    restored, is_resized = {image.unit.start: image for image in images}, False
+    for unit in units:
+        if not (image := restored.get(unit.start)):
+            source.copy_to(file, unit.start, unit.end)
+            continue
+        page = next(pages)
+        is_resized |= page.zoom() != (1, 1)
+        header, coding = _changed_header(image, page, warn)
+        target = BytesIO() if unit.is_compressed else file
+        _write_image(target, header, coding, chain([page], islice(pages, image.count - 1)), warn)
+        if isinstance(target, BytesIO) and unit.is_compressed:
+            with quietly():
+                file.write(fits_units.compressed(target.getvalue()))
+    source.copy_to(file, units[-1].end, len(source))
+    names = ", ".join(
+        str(unit.header.get("EXTNAME", number))
+        for number, unit in enumerate(units)
+        if unit.shape and unit.start not in restored
+    )
+    if names and is_resized:
+        warn(Loss(f"the image extensions {names} were copied, and are still of the old size"))
+    elif names:
+        warn(f"the image extensions {names} were copied as they are")
+
+
+def _changed_header(image: _Image, page: Picture, warn: Warn) -> tuple[Header, Coding]:
+    with quietly():
+        header, coding = image.header.copy(), image.coding
+        if page.pixels.shape[2] != image.channels:
+            raise InputError("the result has other channels than its FITS header; use .tif")
+        if page.pixels.dtype != coding.dtype:
+            coding = Coding.for_type(page.pixels.dtype, page.nodata)
+            _state_coding(header, coding)
+        if image.unit.is_compressed and "SIMPLE" in header:
+            header.remove("SIMPLE")
+            header.insert(0, ("XTENSION", "IMAGE"))
+            header.set("PCOUNT", 0, after=f"NAXIS{header['NAXIS']}")
+            header.set("GCOUNT", 1, after="PCOUNT")
+        if page.zoom() != (1, 1):
+            header["NAXIS2"], header["NAXIS1"] = page.pixels.shape[:2]
+            if not fits_headers.zoom_header(header, *page.zoom()):
+                warn(Loss("the plate solution or distortion table is still that of the old size"))
+    return header, coding
+
+
+def _new_header(page: Picture, count: int, is_primary: bool) -> tuple[Header, Coding]:
+    height, width, channels = page.pixels.shape
+    lengths = [width, height, *(length for length in (channels, count) if length > 1)]
+    header = fits_units.new_header([("SIMPLE", True) if is_primary else ("XTENSION", "IMAGE")])
+    header.update(BITPIX=8, NAXIS=len(lengths))
+    header.update({f"NAXIS{axis}": length for axis, length in enumerate(lengths, 1)})
+    header.update({"EXTEND": True} if is_primary else {"PCOUNT": 0, "GCOUNT": 1})
+    coding = Coding.for_type(page.pixels.dtype, page.nodata)
+    _state_coding(header, coding)
+    if lengths[2:3] == [3] and page.mode != "rgb":
+        header["CTYPE3"] = "PLANE"
+    header["ROWORDER"] = "TOP-DOWN"
+    for line in (line for comment in page.comments for line in comment.splitlines()):
+        header.add_comment("".join(chr(c) if 32 <= c < 127 else f"\\x{c:02x}" for c in line))
+    return header, coding
+
+
+def _state_coding(header: Header, coding: Coding) -> None:
+    header["BITPIX"] = 8 * coding.stored.itemsize * (-1 if coding.stored.kind == "f" else 1)
+    for key in ("BSCALE", "BZERO", "BLANK"):
+        header.remove(key, ignore_missing=True)
+    if coding.zero:
+        header.update(BSCALE=1, BZERO=coding.zero)
+    if coding.blank is not None:
+        header["BLANK"] = coding.blank
+
+
+def _write_image(
+    file: BinaryIO, header: Header, coding: Coding, pages: Iterator[Picture], warn: Warn
+) -> None:
+    """Write a unit's data, and then its header, which sums them up."""
+    with quietly():
+        start = file.tell()
+        file.write(header.tostring().encode())
+    size, total, low, high = 0, 0, math.inf, -math.inf
+    for page in pages:
+        pixels = page.pixels
+        if pixels.shape[:2] != (header["NAXIS2"], header["NAXIS1"]):
+            raise InputError("a FITS cube cannot hold pages that differ in size; use .tif")
+        if pixels.dtype.kind == "f" and page.nodata is not None:
+            pixels = np.where(pixels == page.nodata, np.nan, pixels)
+        numbers, is_clipped = coding.numbers(np.moveaxis(pixels, 2, 0))
+        if is_clipped:
+            warn("values past the range of the file's BITPIX and BSCALE were clipped")
+        data = numbers.tobytes()
+        if "CHECKSUM" in header or "DATASUM" in header:
+            total += fits_headers.word_sum(data, size)
+        if "DATAMIN" in header or "DATAMAX" in header:
+            values = coding.values(numbers)
+            valid = values[np.isfinite(values) & (numbers != coding.blank)]
+            low, high = (
+                (min(low, valid.min().item()), max(high, valid.max().item()))
+                if valid.size
+                else (low, high)
+            )
+        size += file.write(data)
+    file.write(bytes(-size % BLOCK))
+    end = file.tell()
+    with quietly():
+        for key, value in (("DATAMIN", low), ("DATAMAX", high)):
+            if key in header and math.isfinite(value):
+                header[key] = value
+        fits_headers.set_checksums(header, total)
+        file.seek(start)
+        file.write(header.tostring().encode())
+    file.seek(end)

@@ -1,0 +1,107 @@
+"""Making a FITS header true of new pixels: its world coordinates, and its checksums."""
+
+import re
+
+import numpy as np
+
+from imrestore.io.formats.fits.units import Header
+
+# Keywords for a pixel's size, and the axis that each is along.
+_PIXEL_SIZES = {
+    "XPIXSZ": 1,
+    "YPIXSZ": 2,
+    "PIXSIZE1": 1,
+    "PIXSIZE2": 2,
+    "PIXSCAL1": 1,
+    "PIXSCAL2": 2,
+}
+_PIXEL_SIZES |= {"SECPIX1": 1, "SECPIX2": 2, "PIXSCALE": 1, "SECPIX": 1}
+_TABULATED = re.compile(r"C[PQ]DIS\d|D2IMDIS\d|AMDX1$")
+_SECTION = re.compile(r"\[(\d+):(\d+), ?(\d+):(\d+)\]")
+_PUNCTUATION = frozenset(b":;<=>?@[\\]^_`")
+
+
+def zoom_header(header: Header, y: float, x: float) -> bool:
+    """Put `y` and `x` times the pixels on the same sky; return whether all could follow."""
+    zooms = {1: x, 2: y}
+    _state_defaults(header)
+    for key in list(dict.fromkeys(header)):
+        if key in ("DATASEC", "TRIMSEC", "BIASSEC"):
+            header[key] = _SECTION.sub(lambda found: _section(found, y, x), str(header[key]))
+        elif found := re.fullmatch(r"(?:CRPIX|LTV)([12])[A-Z]?", key):
+            # Pixels count from 1 at the first one's centre.
+            if _is_number(header[key]):
+                header[key] = (header[key] - 0.5) * zooms[int(found[1])] + 0.5
+        elif (factor := _factor(key, zooms)) != 1 and _is_number(header[key]):
+            header[key] *= factor
+    return not any(_TABULATED.match(key) for key in header)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _state_defaults(header: Header) -> None:
+    """Write out the reference pixels and steps that a coordinate system leaves unsaid."""
+    keys = list(header)
+    matches = (re.fullmatch(r"(?:CRVAL|CTYPE|CRPIX|CDELT)[12]([A-Z]?)", key) for key in keys)
+    for system in sorted({found[1] for found in matches if found}):
+        has_matrix = any(re.fullmatch(rf"CD\d_\d{system}", key) for key in keys)
+        for axis in (1, 2):
+            header.setdefault(f"CRPIX{axis}{system}", 0.0)
+            if not has_matrix:
+                header.setdefault(f"CDELT{axis}{system}", 1.0)
+
+
+def _factor(key: str, zooms: dict[int, float]) -> float:
+    def zoom(axis: str | int) -> float:
+        return zooms.get(int(axis), 1)
+
+    if found := re.fullmatch(r"(?:CDELT|CD\d_)(\d)[A-Z]?", key):
+        return 1 / zoom(found[1])
+    if found := re.fullmatch(r"PC0*(\d)_?0*(\d)[A-Z]?", key):
+        return zoom(found[1]) / zoom(found[2])
+    if found := re.fullmatch(r"LTM(\d)_\d", key):
+        return zoom(found[1])
+    if found := re.fullmatch(r"([AB])P?_(\d)_(\d)", key):  # SIP's polynomials, in pixels.
+        axis = "AB".index(found[1]) + 1
+        return zoom(axis) / zoom(1) ** int(found[2]) / zoom(2) ** int(found[3])
+    return 1 / zoom(_PIXEL_SIZES.get(key, 0))
+
+
+def _section(found: re.Match[str], y: float, x: float) -> str:
+    left, right, bottom, top = map(int, found.groups())
+    spans = ((left, right, x), (bottom, top, y))
+    return f"[{','.join(f'{round((a - 1) * z) + 1}:{round(b * z)}' for a, b, z in spans)}]"
+
+
+def word_sum(data: bytes, position: int = 0) -> int:
+    """Return the sum of the 32-bit words of bytes that start at `position` in their unit."""
+    data = bytes(position % 4) + data + bytes(-(position + len(data)) % 4)
+    return int(np.frombuffer(data, ">u4").sum(dtype=np.uint64))
+
+
+def set_checksums(header: Header, data_sum: int) -> None:
+    """Correct those checksums that the header has, given the sum of its data's words."""
+    if "DATASUM" in header:
+        header["DATASUM"] = str(_folded(data_sum))
+    if "CHECKSUM" in header:
+        header["CHECKSUM"] = "0" * 16
+        header["CHECKSUM"] = _ascii(~_folded(data_sum + word_sum(header.tostring().encode())))
+
+
+def _folded(total: int) -> int:
+    return total and (total - 1) % 0xFFFFFFFF + 1
+
+
+def _ascii(value: int) -> str:
+    """Encode 32 bits as letters and digits with the same sum: appendix J of the FITS standard."""
+    columns = []
+    for byte in (value % 2**32).to_bytes(4):
+        digits = [ord("0") + byte // 4 + byte % 4, *[ord("0") + byte // 4] * 3]
+        for first in (0, 2):
+            while _PUNCTUATION.intersection(digits[first : first + 2]):
+                digits[first], digits[first + 1] = digits[first] + 1, digits[first + 1] - 1
+        columns.append(digits)
+    text = bytes(digit for row in zip(*columns, strict=True) for digit in row).decode()
+    return text[-1] + text[:-1]

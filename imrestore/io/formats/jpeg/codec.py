@@ -1,0 +1,138 @@
+"""JPEG. libjpeg-turbo codes the pixels; the segments around them are handled here."""
+
+from collections.abc import Sequence
+
+import imagecodecs
+import numpy as np
+
+from imrestore.core.arrays import Array
+from imrestore.core.convert import to_bits
+from imrestore.core.picture import Picture
+from imrestore.core.source import Source
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats.jpeg import metadata as jpeg_metadata
+from imrestore.io.formats.jpeg import segments as jpeg_segments
+from imrestore.io.formats.jpeg.segments import END, File
+from imrestore.io.formats.lossy import quality_for_size
+from imrestore.io.formats.table import Options
+from imrestore.io.metadata.losses import Warn
+from imrestore.io.metadata.orientation import turned_back
+from imrestore.io.metadata.refresh import refreshed
+
+# For a source that is no JPEG: little is lost to the eye, at twice the size of quality 85.
+DEFAULT_QUALITY = 95
+# From here up, halved chroma would be the larger error.
+_FULL_CHROMA_QUALITY = 90
+# A restored JPEG is written at no less, or its blocks would be back; size against sharpness.
+_LEAST_QUALITY = 75
+# How far past its source's quality a picture may go that has become easier to compress.
+_MOST_QUALITY_GAIN = 10
+_SUBSAMPLINGS = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (1, 4): "411"}
+_SPACES = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}
+
+
+def decode(data: bytes, limits: Limits) -> list[Picture]:
+    """Return the main image; further ones are among its extras."""
+    file = jpeg_segments.parse(data)
+    (height, width), bits = file.frame.size, file.frame.bits
+    limits.check_image(height * width, len(file.frame.names) * -(-bits // 8))
+    samples = _samples(file, data) if file.end else _samples_without_end(file, data)
+    page = Picture.from_samples(
+        samples, "cmyk" if samples.shape[2] == 4 else None, (0, 2**bits - 1)
+    )
+    coded_bytes = sum(len(segment.coded) for segment in file.segments)
+    page = page.with_storage(source=Source(data), lossy_bytes=coded_bytes / (height * width))
+    return [jpeg_metadata.with_metadata(page, file, data)]
+
+
+def _samples(file: File, data: bytes) -> Array:
+    if len(file.frame.names) == 4:
+        # Every common writer follows Adobe in storing the inks inverted.
+        stored = imagecodecs.jpeg8_decode(data, outcolorspace="CMYK")
+        return np.asarray(2**file.frame.bits - 1 - stored)
+    return np.atleast_3d(imagecodecs.jpeg8_decode(data))
+
+
+def _samples_without_end(file: File, data: bytes) -> Array:
+    """Decode a file that has no end marker, unless more is missing, which libjpeg would invent.
+
+    If all is there, no bytes that are put after it can change a pixel.
+    """
+    data = data.removesuffix(b"\xff")
+    endings = (
+        b"".join(filler * 64 + bytes([0xFF, restart]) for restart in range(0xD0, 0xD8)) + END
+        for filler in (b"\0", b"\xa5")
+    )
+    one, other = (_samples(file, data + ending) for ending in endings)
+    if not (file.has_every_scan() and np.array_equal(one, other)):
+        raise ValueError("it ends too soon")
+    return one
+
+
+def encode(pages: Sequence[Picture], options: Options) -> bytes:
+    """Return a JPEG file that has as much of its source's coding as is still true."""
+    page = to_bits(pages[0], 8)
+    source = page.storage.source[:] if page.storage.source else b""
+    file = jpeg_segments.parse(source) if source.startswith(jpeg_segments.START) else None
+    if file and options.quality is None and not file.frame.is_lossless:
+        stored = turned_back(page)
+        if coding := _kept_coding(stored, file, source, options.warn):
+            takes_jfif = file.space() in ("grey", "ycbcr")
+            return jpeg_metadata.joined(refreshed(stored), coding, takes_jfif, options.warn)
+    if jpeg_metadata.depends_on_orientation(page):
+        page = turned_back(page)
+    coded = jpeg_segments.parse(_afresh(page, file, options))
+    takes_jfif = coded.space() != "rgb" and (page.mode != "cmyk" or bool(page.resolution))
+    return jpeg_metadata.joined(refreshed(page), coded.coding(), takes_jfif, options.warn)
+
+
+def _kept_coding(page: Picture, file: File, source: bytes, warn: Warn) -> bytes | None:
+    from imrestore.io.formats.jpeg import blocks as jpeg_blocks
+
+    if page.pixels.shape != (*file.frame.size, len(file.frame.names)) or file.frame.bits != 8:
+        return None
+    old = _samples(file, source if file.end else source + END)
+    changed = jpeg_blocks.changed_pixels(old, page.pixels)
+    if jpeg_blocks.is_filtered(old, changed):
+        return None
+    coding = jpeg_blocks.recoded(file, page.pixels, changed)
+    if coding and changed.any():
+        warn("JPEG is lossy: blocks with a changed pixel were compressed again, the others kept")
+    return coding
+
+
+def _afresh(page: Picture, file: File | None, options: Options) -> bytes:
+    quality = options.quality or DEFAULT_QUALITY
+    subsampling = "420" if quality < _FULL_CHROMA_QUALITY else "444"
+    if file and options.quality is None:
+        if file.frame.is_lossless and page.mode != "cmyk":
+            return bytes(imagecodecs.jpeg8_encode(np.array(page.pixels, order="C"), lossless=True))
+        sampling = file.frame.sampling
+        ratio = sampling[0][0] // sampling[-1][0], sampling[0][1] // sampling[-1][1]
+        subsampling = _SUBSAMPLINGS.get(ratio, "422")
+        least = max(file.quality(), _LEAST_QUALITY)
+        most = max(least, min(least + _MOST_QUALITY_GAIN, DEFAULT_QUALITY))
+        quality = quality_for_size(
+            page, lambda part, level: _coded(part, level, subsampling), range(least, most + 1)
+        )
+    if options.quality is None:
+        options.warn(
+            f"JPEG is lossy: at quality {quality} every pixel may change a little; "
+            ".png keeps them exactly"
+        )
+    return _coded(page.pixels, quality, subsampling)
+
+
+def _coded(pixels: Array, quality: int, subsampling: str) -> bytes:
+    space = _SPACES[pixels.shape[2]]
+    samples = 255 - pixels if space == "CMYK" else pixels[..., 0] if space != "RGB" else pixels
+    coded = imagecodecs.jpeg8_encode(
+        # A copy has plain strides, which the codec demands even of an axis of length one.
+        np.array(samples, order="C"),
+        quality,
+        colorspace=space,
+        outcolorspace="YCBCR" if space == "RGB" else space,
+        subsampling=subsampling if space == "RGB" else "444",
+        optimize=True,
+    )
+    return bytes(coded)

@@ -1,0 +1,193 @@
+"""JPEG XL, lossless unless its source was lossy or a quality is asked for.
+
+A file that is a JPEG packed without loss is read as that JPEG, and packed again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+
+from imrestore.core.arrays import Array
+from imrestore.core.convert import to_bits
+from imrestore.core.errors import InputError
+from imrestore.core.picture import Extra, Picture
+from imrestore.core.threads import thread_count
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats import boxes, trailers
+from imrestore.io.formats.boxes import Box, box
+from imrestore.io.formats.jpeg import codec as jpeg
+from imrestore.io.formats.jxl import header as jxl_header
+from imrestore.io.formats.jxl.header import SRGB
+from imrestore.io.formats.lossy import chosen_quality
+from imrestore.io.formats.table import JXL, Options
+from imrestore.io.metadata import exif
+from imrestore.io.metadata.fitting import is_packed_jpeg
+from imrestore.io.metadata.losses import Loss, Warn
+from imrestore.io.metadata.orientation import upright
+from imrestore.io.metadata.refresh import refreshed
+
+# Of 1 to 9. Past these, coding takes several times as long for a few per cent.
+_LOSSLESS_EFFORT, _LOSSY_EFFORT = 3, 5
+_BARE = b"\xff\x0a"
+_OPENING = box(b"JXL ", b"\r\n\x87\n") + box(b"ftyp", b"jxl \0\0\0\0jxl ")
+_KNOWN = (b"JXL ", b"ftyp", b"jxll", b"jxlc", b"jxlp", b"jxli", b"Exif", b"xml ", b"jbrd")
+_FALSE = {b"jumb": "the C2PA content credentials, no longer valid"}
+_BOX = b"box "
+_LINEAR = (1, 8)
+# Profiles that the header can state by name, by how their description begins.
+_PROFILES = {"sRGB": SRGB, "Display P3": (12, 13)}
+
+
+def decode(data: bytes, limits: Limits) -> list[Picture]:
+    """Return the image, or each frame of an animation as it is shown."""
+    found, trailer = _boxes(data)
+    codestream = _codestream(found)
+    header = jxl_header.parse(codestream)
+    pixels = header.size[0] * header.size[1]
+    limits.check_image(pixels, (3 + len(header.extra_channels)) * -(-header.bits // 8))
+    if b"jbrd" in dict(found):
+        return jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)), limits)
+    if len(header.extra_channels) > header.has_alpha:
+        raise InputError("JPEG XL with CMYK or further channels is not read; export it as TIFF")
+    is_converted = header.is_lossy and header.has_profile
+    if is_converted:
+        samples = _as_srgb(codestream, header)
+    else:
+        samples = imagecodecs.jpegxl_decode(data, numthreads=thread_count())
+    channels = (1 if header.is_grey else 3) + header.has_alpha
+    sides = samples.shape[-2:] if channels == 1 else samples.shape[-3:-1]
+    frames = samples.reshape(-1, *sides, channels)
+    limits.check_image(len(frames) * pixels, channels * samples.itemsize, len(frames))
+    value_range = None if samples.dtype.kind == "f" else (0, 2**header.bits - 1)
+    first = _with_metadata(Picture.from_samples(frames[0], None, value_range), found, limits)
+    first = first.with_extras(*trailers.extras(JXL.name, trailer))
+    if is_converted:
+        first = first.with_extras(Extra("the ICC colour profile, as the colours became sRGB"))
+    elif header.colour is None:
+        first = first.with_extras(
+            Extra("the ICC colour profile, which cannot be read from JPEG XL")
+        )
+    elif header.colour != SRGB:
+        first = first.with_storage(png_chunks=((b"cICP", bytes([*header.colour, 0, 1])),))
+    if len(frames) > 1:
+        first = first.with_extras(Extra("the animation's timing"))
+    if header.is_lossy:
+        first = first.with_storage(lossy_bytes=len(codestream) / pixels / len(frames))
+    pages = (Picture.from_samples(frame, None, value_range) for frame in frames)
+    # libjxl has turned the pixels, by the header and not by EXIF.
+    return [upright(replace(first, pixels=page.pixels, alpha=page.alpha), 1) for page in pages]
+
+
+def _as_srgb(codestream: bytes, header: jxl_header.Header) -> Array:
+    """Decode a lossy file that has an ICC profile, which libjxl gives as linear light."""
+    codestream = jxl_header.deepened(codestream)
+    samples: Array = imagecodecs.jpegxl_decode(codestream, numthreads=thread_count())
+    is_float = samples.dtype.kind == "f"
+    light = samples / np.float32(1 if is_float else 2 ** jxl_header.parse(codestream).bits - 1)
+    values = np.where(light <= 0.0031308, 12.92 * light, 1.055 * abs(light) ** (1 / 2.4) - 0.055)
+    if header.has_alpha:
+        values[..., -1] = light[..., -1]
+    if is_float:
+        return np.asarray(values)
+    return np.asarray(np.rint(values * (2**header.bits - 1)), "u1" if header.bits <= 8 else "u2")
+
+
+def _boxes(data: bytes) -> tuple[list[Box], bytes]:
+    return ([(b"jxlc", data)], b"") if data.startswith(_BARE) else boxes.split(data)
+
+
+def _codestream(found: Sequence[Box]) -> bytes:
+    return b"".join(
+        b[4:] if name == b"jxlp" else b for name, b in found if name in (b"jxlc", b"jxlp")
+    )
+
+
+def _with_metadata(page: Picture, found: Sequence[Box], limits: Limits) -> Picture:
+    for name, body in found:
+        if name == b"brob" and body[:4] in (b"Exif", b"xml "):
+            room = min(limits.metadata_bytes, 1 << 26)
+            name, body = body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=room))
+        kind = body[:4] if name == b"brob" else name
+        if name == b"Exif":
+            block = exif.from_block(body[4 + int.from_bytes(body[:4]) :])
+            page = replace(page, exif=block, resolution=exif.resolution(exif.parse(block)))
+        elif name == b"xml ":
+            page = replace(page, xmp=body)
+        elif kind in _FALSE:
+            page = page.with_extras(Extra(_FALSE[kind]))
+        elif name not in _KNOWN:
+            words = "the HDR gain map" if kind == b"jhgm" else f"the {repr(kind)[2:-1]} box"
+            page = page.with_extras(Extra(words, JXL.name, _BOX + name, body))
+    return page
+
+
+def encode(pages: Sequence[Picture], options: Options) -> bytes:
+    """Return a JPEG XL file."""
+    page = pages[0]
+    if is_packed_jpeg(page):
+        packed = jpeg.encode(pages, options)
+        return bytes(imagecodecs.jpegxl_encode_jpeg(packed, usecontainer=True))
+    is_whole = page.value_range[1] == 2**page.bits - 1
+    page = refreshed(to_bits(page, page.bits if is_whole else 8 if page.bits <= 8 else 16))
+    quality = chosen_quality(page, JXL, options, lambda part, q: _coded(part, page.bits, q, SRGB))
+    quality = None if quality == 100 else quality
+    colour = _colour(page, quality is None, options.warn)
+    found = _boxes(_coded(page.samples(), page.bits, quality, colour))[0]
+    codestream = jxl_header.with_colour(_codestream(found), colour)
+    parts = [box(name, body) for name, body in found if name == b"jxll"]
+    block = exif.with_resolution(page.exif, page.resolution) if page.resolution else page.exif
+    parts += [box(b"Exif", bytes(4), block)] if block else []
+    parts += [box(b"xml ", page.xmp)] if page.xmp else []
+    after = [box(e.key[-4:], e.body) for e in page.extras(JXL.name) if e.key[:-4] == _BOX]
+    after += filter(None, [trailers.of(page, JXL.name)])
+    return (
+        b"".join([_OPENING, *parts, box(b"jxlc", codestream), *after])
+        if parts or after
+        else codestream
+    )
+
+
+def _colour(page: Picture, is_lossless: bool, warn: Warn) -> tuple[int, int]:
+    """Return the colour space to state; lossy coding knows only what imagecodecs assumes."""
+    stated = dict(page.storage.png_chunks).get(b"cICP", b"")
+    colour = (stated[0], stated[1]) if len(stated) == 4 else SRGB
+    named = [
+        space
+        for name, space in _PROFILES.items()
+        if name.encode() in (page.icc or b"").replace(b"\0", b"")
+        and b"linear" not in (page.icc or b"").lower()
+    ]
+    colour = named[-1] if named else colour
+    can_state = colour[0] in jxl_header.PRIMARIES and colour[1] in jxl_header.TRANSFERS
+    can_state &= is_lossless or colour == SRGB or (colour == _LINEAR and page.bits > 8)
+    if can_state and named:
+        warn("the JPEG XL names its colour space in place of the ICC colour profile")
+    elif page.icc or not can_state:
+        words = "ICC colour profile" if page.icc else "colour space"
+        warn(Loss(f"the JPEG XL lacks the {words}, so colours may shift; .avif or .png keeps it"))
+    return colour if can_state else SRGB
+
+
+def _coded(samples: Array, bits: int, quality: int | None, colour: tuple[int, int]) -> bytes:
+    if quality is not None and bits > 8 and colour == SRGB:
+        # imagecodecs takes all that is deeper than 8 bits to be linear light.
+        ramp = np.linspace(0, 1, 2**bits)
+        light = np.where(ramp <= 0.04045, ramp / 12.92, ((ramp + 0.055) / 1.055) ** 2.4)
+        colours = 1 if samples.shape[2] <= 2 else 3
+        tables = [light] * colours + [ramp] * (samples.shape[2] - colours)
+        planes = (
+            np.rint(65535 * t).astype(np.uint16)[samples[..., n]] for n, t in enumerate(tables)
+        )
+        samples, bits = np.dstack(list(planes)), 16
+    return bytes(
+        imagecodecs.jpegxl_encode(
+            np.array(samples, order="C"),
+            quality,
+            lossless=quality is None,
+            bitspersample=bits,
+            effort=_LOSSLESS_EFFORT if quality is None else _LOSSY_EFFORT,
+            numthreads=thread_count(),
+        )
+    )

@@ -1,0 +1,167 @@
+"""PNG and animated PNG. libpng decodes the pixels; the chunks around them are handled here."""
+
+import logging
+import struct
+from collections.abc import Sequence
+from dataclasses import replace
+
+import imagecodecs
+import numpy as np
+
+from imrestore.core.arrays import Array
+from imrestore.core.convert import to_bits
+from imrestore.core.picture import FRAME_MILLISECONDS, Extra, Picture
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats import palette, trailers
+from imrestore.io.formats.packing import pack_rows
+from imrestore.io.formats.png import chunks as png_chunks
+from imrestore.io.formats.png import metadata as png_metadata
+from imrestore.io.formats.png.chunks import Chunk
+from imrestore.io.formats.png.rows import compress_rows
+from imrestore.io.formats.table import Options
+from imrestore.io.metadata.refresh import refreshed
+
+GREY, RGB, INDEXED, GREY_ALPHA, RGB_ALPHA = 0, 2, 3, 4, 6
+_CHANNELS = {GREY: 1, RGB: 3, INDEXED: 3, GREY_ALPHA: 2, RGB_ALPHA: 4}
+_CHUNK_BYTES = 1 << 20  # What a reader may hold at once, against 12 bytes for each chunk.
+_END = b"IEND\xaeB`\x82"
+
+# libpng warns of things in valid files, such as interlacing; with no handler that is printed.
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
+
+
+def decode(data: bytes, limits: Limits) -> list[Picture]:
+    """Return the image, or each frame of an animation as it is shown."""
+    file = png_chunks.split(data)
+    chunks = file.chunks
+    named = dict(chunks)
+    width, height, bits, colour = struct.unpack(">IIBBxxx", named[b"IHDR"])
+    if colour not in _CHANNELS or bits not in (1, 2, 4, 8, 16):
+        raise ValueError(f"there is no colour type {colour} at {bits} bits")
+    controls = [body for name, body in chunks if name == b"fcTL" and b"acTL" in named]
+    count = max(1, len(controls))
+    limits.check_image(count * width * height, _CHANNELS[colour] * -(-bits // 8), count)
+    if controls and len(controls) < int.from_bytes(named[b"acTL"][:4]):
+        raise ValueError("it ends too soon")
+    if file.damaged or not data.endswith(_END):
+        data = png_chunks.join(chunks)
+    frames = _animation(chunks, (height, width)) if controls else [imagecodecs.png_decode(data)]
+    icc = png_metadata.read_profile(named, limits)
+    pages = [Picture.from_samples(frame) for frame in frames]
+    if colour == INDEXED and not controls:
+        entries = _read_palette(named, channels=frames[0].shape[2])
+        pages = [palette.from_colours(frames[0], entries, bits, icc)]
+    elif colour == GREY and bits < 8:
+        pages = [to_bits(page, bits) for page in pages]
+    first = png_metadata.with_metadata(replace(pages[0], icc=icc), file, limits)
+    if not controls:
+        return [first]
+    if next(name for name, _ in chunks if name in (b"fcTL", b"IDAT")) == b"IDAT":
+        first = first.with_extras(Extra("the still image for viewers that do not animate"))
+    loops = struct.unpack(">4xI", named[b"acTL"])[0]
+    delays = [struct.unpack_from(">HH", control, 20) for control in controls]
+    return [
+        replace(
+            first,
+            pixels=page.pixels,
+            alpha=page.alpha,
+            storage=replace(
+                first.storage, duration=round(1000 * ticks / (rate or 100)), loops=loops
+            ),
+        )
+        for page, (ticks, rate) in zip(pages, delays, strict=True)
+    ]
+
+
+def _read_palette(named: dict[bytes, bytes | memoryview], channels: int) -> Array:
+    colours = np.frombuffer(named[b"PLTE"], np.uint8).reshape(-1, 3)
+    alpha = bytes(named.get(b"tRNS", b"")).ljust(len(colours), b"\xff")[: len(colours)]
+    return np.column_stack([colours, np.frombuffer(alpha, np.uint8)])[:, :channels]
+
+
+def _animation(chunks: Sequence[Chunk], size: tuple[int, int]) -> list[Array]:
+    """Decode each frame as a PNG of its own, and draw it on the canvas."""
+    frames: list[tuple[bytes | memoryview, list[Chunk]]] = []
+    for name, body in chunks:
+        if name == b"fcTL":
+            frames.append((body, []))
+        elif frames and name in (b"IDAT", b"fdAT"):
+            frames[-1][1].append((b"IDAT", body[4 * (name == b"fdAT") :]))
+    colours = [chunk for chunk in chunks if chunk[0] in (b"PLTE", b"tRNS")]
+    shown, canvas = [], None
+    for control, parts in frames:
+        width, height, left, top, dispose, blend = struct.unpack(">4xIIII4xBB", control)
+        if top + height > size[0] or left + width > size[1]:
+            raise ValueError("a frame lies outside the image")
+        header = (b"IHDR", bytes(control[4:12]) + chunks[0][1][8:])
+        patch = np.atleast_3d(imagecodecs.png_decode(png_chunks.join([header, *colours, *parts])))
+        if canvas is None:
+            canvas = np.zeros((*size, patch.shape[2]), patch.dtype)
+        region = np.s_[top : top + height, left : left + width]
+        frame = canvas.copy()
+        has_alpha = patch.shape[2] % 2 == 0
+        frame[region] = _over(patch, canvas[region]) if blend and has_alpha else patch
+        shown.append(frame)
+        if dispose != 2:  # 0 leaves the frame, 1 clears its region, 2 goes back to before it.
+            canvas[region] = 0 if dispose else frame[region]
+    return shown
+
+
+def _over(top: Array, bottom: Array) -> Array:
+    white = np.iinfo(top.dtype).max
+    cover = top[..., -1:] / white
+    under = bottom[..., -1:] / white * (1 - cover)
+    alpha = cover + under
+    colour = (top[..., :-1] * cover + bottom[..., :-1] * under) / np.where(alpha > 0, alpha, 1)
+    return np.rint(np.dstack([colour, alpha * white]))
+
+
+def encode(pages: Sequence[Picture], options: Options) -> bytes:
+    """Return a PNG file; several pages become an animation."""
+    first = refreshed(pages[0])
+    height, width = first.pixels.shape[:2]
+    layouts = [_layout(page, is_still=len(pages) == 1) for page in pages]
+    _, bits, colour, colour_chunks = layouts[0]
+    chunks: list[Chunk] = [(b"IHDR", struct.pack(">IIBBxxx", width, height, bits, colour))]
+    entries = bytes(dict(colour_chunks).get(b"PLTE", b""))
+    before, after = png_metadata.chunks(first, bytes([bits, colour]), entries, options.warn)
+    chunks += before + colour_chunks + after
+    if len(pages) > 1:
+        chunks.append((b"acTL", struct.pack(">II", len(pages), first.storage.loops or 0)))
+    sequence = iter(range(2**31))
+    for number, (page, (rows, *_)) in enumerate(zip(pages, layouts, strict=True)):
+        if len(pages) > 1:
+            duration = page.storage.duration
+            delay = min(FRAME_MILLISECONDS if duration is None else duration, 65535)
+            control = struct.pack(">III8xHHxx", next(sequence), width, height, delay, 1000)
+            chunks.append((b"fcTL", control))
+        step = 1 if colour == INDEXED else max(1, _CHANNELS[colour] * bits // 8)
+        stream = memoryview(compress_rows(rows, step))
+        for start in range(0, len(stream), _CHUNK_BYTES):
+            part = stream[start : start + _CHUNK_BYTES]
+            chunks.append(
+                (b"fdAT", next(sequence).to_bytes(4) + part) if number else (b"IDAT", part)
+            )
+    return png_chunks.join(chunks, trailers.of(first, "PNG"))
+
+
+def _layout(page: Picture, is_still: bool) -> tuple[Array, int, int, list[Chunk]]:
+    """Return the rows of bytes, the depth, the colour type, and the chunks that those need."""
+    if is_still and page.bits == 8 and (found := palette.reindexed(page)):
+        indices, entries, bits = found
+        chunks: list[Chunk] = [(b"PLTE", entries[:, :3].tobytes())]
+        if page.alpha is not None:
+            chunks.append((b"tRNS", entries[:, 3].tobytes()))
+        return pack_rows(indices, bits), bits, INDEXED, chunks
+    if page.mode == "grey" and page.value_range[1] in (1, 3, 15):
+        grey = page.pixels[..., 0]
+        if page.alpha is None:
+            return pack_rows(grey, page.bits), page.bits, GREY, []
+        # Under 8 bits, the only transparency is one level of grey that stands for clear.
+        clear = int(grey.flat[page.alpha.argmin()])
+        if is_still and np.array_equal(page.alpha, (grey != clear) * page.value_range[1]):
+            return pack_rows(grey, page.bits), page.bits, GREY, [(b"tRNS", clear.to_bytes(2))]
+    page = to_bits(page, 8 if page.bits <= 8 else 16)
+    samples = np.ascontiguousarray(page.samples(), f">u{page.bits // 8}")
+    colour = (GREY, GREY_ALPHA, RGB, RGB_ALPHA)[samples.shape[2] - 1]
+    return samples.reshape(len(samples), -1).view(np.uint8), page.bits, colour, []

@@ -1,0 +1,138 @@
+"""Making a TIFF page's georeference, OME-XML and statistics true of its present pixels."""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from imrestore.core.arrays import Array
+from imrestore.core.picture import Picture
+from imrestore.io.formats.tiff import tags as codes
+from imrestore.io.metadata import exif
+from imrestore.io.metadata.exif import DESCRIPTION, DOUBLE, REPEATED, Directory, Tag
+from imrestore.io.metadata.losses import Loss, Warn
+
+_RASTER_TYPE, _PIXEL_IS_POINT = 1025, 2
+_RPC_OFFSETS, _RPC_SCALES = slice(2, 4), slice(7, 9)  # Each of the line, then of the sample.
+_PRIVATE = 32768
+_NUMBER = rb"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
+_STATISTIC = re.compile(rb'(<Item name="STATISTICS_(\w+)" sample="(\d{1,5})">)[^<]*')
+_STATISTICS: dict[bytes, Callable[[Array, Array], float]] = {
+    b"MINIMUM": lambda valid, _: valid.min(),
+    b"MAXIMUM": lambda valid, _: valid.max(),
+    b"MEAN": lambda valid, _: valid.mean(dtype=np.float64),
+    b"STDDEV": lambda valid, _: valid.std(dtype=np.float64),
+    b"VALID_PERCENT": lambda valid, band: 100 * valid.size / band.size,
+}
+
+
+def has_statistics(tags: Directory) -> bool:
+    """Whether GDAL has recorded statistics of the pixels."""
+    return bool(_STATISTIC.search(exif.text(tags, codes.GDAL)))
+
+
+def refreshed(tags: Directory, page: Picture, samples: Array, warn: Warn) -> Directory:
+    """Return the tags as they must be for a page that is stored as `samples`."""
+    tags = dict(tags)
+    if has_statistics(tags):
+        tags[codes.GDAL] = Tag.text(_statistics(exif.text(tags, codes.GDAL), samples, page.nodata))
+    channels = exif.numbers(codes.stored(page), codes.SAMPLES) or [1]
+    for code in (DESCRIPTION, DESCRIPTION + REPEATED):
+        text = exif.text(codes.stored(page), code)
+        if codes.is_structure(text) and channels != [samples.shape[2]]:
+            del tags[code]
+            if not text.startswith((b"{", b"shape=")):
+                warn(Loss("the stack's description was dropped: the palette became RGB"))
+        elif codes.is_structure(text) and page.zoom() != (1, 1):
+            tags[code] = Tag.text(_zoomed_description(text, page))
+    if page.zoom() != (1, 1):
+        tags |= _georeference(tags, *page.zoom())
+        if text := exif.text(tags, codes.MICRO_MANAGER):
+            y, x = page.zoom()
+            factors = {b"Width": x, b"Height": y, b"PixelSizeUm": 1 / x}
+            tags[codes.MICRO_MANAGER] = Tag.text(_scaled(text, rb'"%s": ?"?', factors))
+        if names := _not_zoomed(tags, page):
+            warn(Loss(f"sizes and positions in {', '.join(names)} are still those of the input"))
+    return tags
+
+
+def _statistics(text: bytes, samples: Array, nodata: float | None) -> bytes:
+    def measured(found: re.Match[bytes]) -> bytes:
+        if found[2] not in _STATISTICS or int(found[3]) >= samples.shape[2]:
+            return found[0]
+        band = samples[..., int(found[3])]
+        valid = band[np.isfinite(band) & (band != (np.nan if nodata is None else nodata))]
+        return found[1] + b"%.14g" % _STATISTICS[found[2]](valid, band) if valid.size else found[0]
+
+    return _STATISTIC.sub(measured, text)
+
+
+def _zoomed_description(text: bytes, page: Picture) -> bytes:
+    y, x = page.zoom()
+    if text.startswith(b"ImageJ="):
+        return _scaled(text, rb"\n%s=", {b"xorigin": x, b"yorigin": y})
+    if b"<OME" in text:
+        factors = {b"SizeX": x, b"SizeY": y, b"PhysicalSizeX": 1 / x, b"PhysicalSizeY": 1 / y}
+        pixels = rb"<(?:\w+:)?Pixels\s[^<>]*"
+        return re.sub(pixels, lambda found: _scaled(found[0], rb"""\s%s=["']""", factors), text)
+    with suppress(ValueError, RecursionError, KeyError, TypeError):
+        fields = json.loads(text)
+        shape, was = fields["shape"], list(page.storage.size or ())
+        at = max(n for n in range(len(shape)) if shape[n : n + 2] == was)
+        shape[at : at + 2] = page.pixels.shape[:2]
+        return json.dumps(fields).encode()
+    return b""
+
+
+def _scaled(text: bytes, opening: bytes, factors: Mapping[bytes, float]) -> bytes:
+    """Multiply the number that follows each name, as `opening` frames it, by its factor."""
+    pattern = b"(" + opening % (b"(" + b"|".join(factors) + b")") + b")" + _NUMBER
+    return re.sub(pattern, lambda m: m[1] + b"%.12g" % (float(m[3]) * factors[m[2]]), text)
+
+
+def _georeference(tags: Directory, y: float, x: float) -> Directory:
+    """Return the tags that put the same outline on the map for `y` and `x` times the pixels."""
+    found = {
+        code: np.frombuffer(tag.body, "<f8").copy()
+        for code in (codes.PIXEL_SCALE, codes.TIE_POINTS, codes.TRANSFORM, codes.RPC)
+        if isinstance(tag := tags.get(code), Tag) and tag.type == DOUBLE and tag.length > 1
+    }
+    keys = exif.numbers(tags, codes.GEO_KEYS)
+    is_point = (_RASTER_TYPE, _PIXEL_IS_POINT) in zip(keys[4::4], keys[7::4], strict=False)
+    zoom = np.array([x, y])
+    # Where coordinates name a pixel's centre: where the first new one lies, in old pixels.
+    shift = (0.5 / zoom - 0.5) * is_point
+    scale, ties = found.get(codes.PIXEL_SCALE), found.get(codes.TIE_POINTS)
+    if ties is not None and ties.size % 6 == 0:
+        points = ties.reshape(-1, 6)
+        if scale is None:
+            points[:, :2] -= shift
+        else:
+            points[:, 3:5] += shift * scale[:2] * [1, -1]
+        points[:, :2] *= zoom
+    if scale is not None:
+        scale[:2] /= zoom
+    if (transform := found.get(codes.TRANSFORM)) is not None and transform.size == 16:
+        matrix = transform.reshape(4, 4)
+        matrix[:, 3] += matrix[:, :2] @ shift
+        matrix[:, :2] /= zoom
+    if (rpc := found.get(codes.RPC)) is not None and rpc.size > _RPC_SCALES.stop:
+        rpc[_RPC_OFFSETS] = (rpc[_RPC_OFFSETS] + 0.5) * [y, x] - 0.5
+        rpc[_RPC_SCALES] *= [y, x]
+    return {code: Tag.of(DOUBLE, *values) for code, values in found.items()}
+
+
+def _not_zoomed(tags: Directory, page: Picture) -> list[str]:
+    """Name what may hold sizes or positions that cannot be followed."""
+    followed = {*codes.GEOTIFF, codes.GDAL, codes.NODATA, codes.MICRO_MANAGER}
+    followed |= {codes.IMAGEJ, codes.IMAGEJ_LENGTHS}
+    unknown = (c for c in codes.stored(page) if _PRIVATE <= c < REPEATED and c not in followed)
+    names = [codes.name(code) for code in unknown]
+    header = exif.text(tags, codes.IMAGEJ)[: (exif.numbers(tags, codes.IMAGEJ_LENGTHS) or [0])[0]]
+    if re.search(rb"roi | ior|over|revo", header):
+        names.append("ImageJ's selection and overlay")
+    if re.search(rb"<(?:\w+:)?ROI\s", exif.text(tags, DESCRIPTION)):
+        names.append("the OME-XML's regions")
+    return names

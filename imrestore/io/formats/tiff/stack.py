@@ -1,0 +1,261 @@
+"""The pages of a TIFF file, decoded one at a time by tifffile."""
+
+import logging
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import PHOTOMETRIC
+
+from imrestore.core.arrays import Array
+from imrestore.core.errors import InputError
+from imrestore.core.pages import outline
+from imrestore.core.picture import Extra, Picture, nominal_range
+from imrestore.core.source import Source
+from imrestore.core.threads import thread_count
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats import trailers
+from imrestore.io.formats.tiff import samples as tiff_samples
+from imrestore.io.formats.tiff import tags as tiff_tags
+from imrestore.io.metadata import exif
+
+# The keys of a subimage's extras: it is a reduced copy of the page; it is the page's infrared
+# channel; it hangs from the page's directory instead of following it.
+LEVEL, INFRARED, NESTED = b"level", b"infrared", b"nested"
+_MICRO_MANAGER_HEADERS = (54773648, 483729)
+_LENGTHS = (256, 257, 277, 322, 323, 32997, 32998)
+_FILM_SCANNERS = (b"SilverFast", b"Silverfast", b"VueScan")
+# How far, in its own pixels, a reduced copy's shape may be from the page's, through rounding.
+_LEVEL_TOLERANCE = 2
+
+# tifffile logs each oddity of a file; with no handler that is printed.
+for _library in ("tifffile", "imagecodecs"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
+
+
+@dataclass
+class _Group:
+    """A full image's directory, and those that belong to it, by their numbers in the chain."""
+
+    number: int
+    others: list[int] = field(default_factory=list)
+    infrared: int | None = None
+
+
+class Stack:
+    """An open TIFF file. `outlines` has a picture for each plane of each full image."""
+
+    def __init__(self, source: Source, limits: Limits) -> None:
+        self.source, self._limits = source, limits
+        self._reader = exif.Reader(source)
+        count = _count_directories(self._reader, limits)
+        source.file.seek(0)
+        # Read by maker, these formats' pages would lack their own tags.
+        self._file: Any = tifffile.TiffFile(source.file, is_lsm=False, is_scanimage=False)
+        self._repeats = self._count_repeats() if count == 1 else 1
+        self._extent = self._pixels = self._bytes = 0
+        self._places: list[tuple[_Group, int]] = []
+        self.outlines: list[Picture] = []
+        for group in self._groups(count):
+            page: Any = self._file.pages[group.number]
+            planes = self._repeats * page.imagedepth
+            limits.check("pages", len(self._places) + planes)
+            self._admit(page, self._repeats)
+            picture = self._with_subimages(self._outline(page), page, group)
+            for plane in range(planes):
+                self.outlines.append(picture.with_storage(source=source, index=len(self._places)))
+                self._places.append((group, plane))
+        self.outlines[0] = self.outlines[0].with_extras(*self._file_extras())
+        self._share_range()
+
+    def load(self, index: int) -> Picture:
+        """Decode one page."""
+        group, plane = self._places[index]
+        known = self.outlines[index]
+        picture = self._decoded(self._file.pages[group.number], plane)
+        infrared = picture.infrared
+        if group.infrared is not None:
+            infrared = self._decoded(self._file.pages[group.infrared]).pixels[..., 0]
+        known = known.with_storage(premultiplied=picture.storage.premultiplied)
+        if len(self.outlines) == 1 or known.storage.min_is_white:
+            known = replace(known, value_range=picture.value_range)
+        return replace(known, pixels=picture.pixels, alpha=picture.alpha, infrared=infrared)
+
+    def plain_segments(self, index: int) -> list[tuple[int, int]]:
+        """Return the start and length of a page's segments, if they are its bare samples."""
+        group, plane = self._places[index]
+        page = self._file.pages[group.number]
+        if (page.compression, page.fillorder, page.predictor, page.imagedepth) != (1, 1, 1, 1):
+            return []
+        starts = [start + plane * page.nbytes for start in page.dataoffsets]
+        return list(zip(starts, page.databytecounts, strict=True)) if all(starts) else []
+
+    def _count_repeats(self) -> int:
+        """ImageJ writes only the first directory of a very large stack, and MetaMorph of any."""
+        file, page = self._file, self._file.pages.first
+        if not (file.is_imagej or file.is_shaped or file.is_stk) or not page.is_final:
+            return 1
+        if file.is_imagej:
+            repeats = int(file.imagej_metadata.get("images", 1))
+            # Some writers count the samples of one page as images.
+            return repeats if repeats > 1 and repeats != page.samplesperpixel else 1
+        return int(file.series[0].size // page.size) if file.series[0].is_truncated else 1
+
+    def _groups(self, count: int) -> list[_Group]:
+        kinds = [self._file.pages[number].subfiletype & 0b101 for number in range(count)]
+        groups = [_Group(n) for n, kind in enumerate(kinds) if not kind or all(kinds)]
+        full = {group.number: group for group in groups}
+        owner = groups[0]
+        for number in range(count):
+            owner = full.get(number, owner)
+            if number != owner.number:
+                owner.others.append(number)
+        if 1 < count <= 3 and len(groups) == 1 + (count - 1 in full) and self._is_scan(count):
+            return [_Group(0, list(range(1, count)), count - 1)]
+        return groups
+
+    def _is_scan(self, count: int) -> bool:
+        """Whether the last page is the first's infrared channel, as SilverFast writes it."""
+        first, last = self._file.pages[0], self._file.pages[count - 1]
+        if (first.shaped[1:4], first.dtype) != (last.shaped[1:4], last.dtype):
+            return False
+        if (last.samplesperpixel, last.photometric) != (1, PHOTOMETRIC.MINISBLACK):
+            return False
+        tags = self._reader.directory(first.offset)
+        words = b"".join(exif.text(tags, code) for code in (tiff_tags.SOFTWARE, tiff_tags.XMP))
+        is_colour = first.samplesperpixel == 3 and not first.is_ome
+        if any(name in words for name in _FILM_SCANNERS):
+            return is_colour or (first.samplesperpixel == 1 and count == 3)
+        return bool(is_colour and first.bitspersample == 16)
+
+    def _admit(self, page: Any, repeats: int = 1) -> None:
+        """Check that a page can be decoded, is all there, and keeps the file within the limits."""
+        if (
+            page.photometric not in tiff_samples.MODES
+            or page.dtype is None
+            or page.dtype.kind == "c"
+        ):
+            kind = getattr(page.photometric, "name", page.photometric)
+            raise InputError(
+                f"TIFF samples of kind {kind}, type {page.dtype} are not supported; "
+                "export it as grey, RGB or CMYK"
+            )
+        is_subsampled = page.is_subsampled and page.compression not in tiff_samples.JPEG
+        if is_subsampled or page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            kind = getattr(page.compression, "name", page.compression)
+            kind = "subsampled YCbCr" if is_subsampled else kind
+            raise InputError(f"TIFF compression {kind} is not supported; export it with LZW or ZIP")
+        self._pixels += repeats * math.prod(page.shaped[1:4])
+        self._bytes += repeats * math.prod(page.shaped) * page.dtype.itemsize
+        self._limits.check("pixels", self._pixels)
+        self._limits.check("array_bytes", self._bytes)
+        self._limits.check("array_bytes", math.prod(page.chunks) * page.dtype.itemsize)
+        # tifffile would fill what is missing with zeros.
+        ends = [sum(part) for part in zip(page.dataoffsets, page.databytecounts, strict=True)]
+        # The size of bare samples is known without the counts, which some writers overstate.
+        end = page.dataoffsets[0] + repeats * page.nbytes if page.is_final else max(ends)
+        if len(ends) < math.prod(page.chunked) or end > len(self.source):
+            raise ValueError("it ends too soon")
+        self._extent = max(self._extent, end)
+
+    def _outline(self, page: Any) -> Picture:
+        pixel = np.zeros((1, 1, page.shaped[0] * page.shaped[4]), page.dtype)
+        picture = outline(tiff_samples.interpreted(pixel, page), page.shaped[2:4])
+        if page.compression in tiff_samples.JPEG:
+            lossy_bytes = sum(page.databytecounts) / max(1, math.prod(page.shaped[1:4]))
+            picture = picture.with_storage(lossy_bytes=lossy_bytes)
+        return tiff_tags.with_metadata(picture, self._reader, page.offset)
+
+    def _decoded(self, page: Any, plane: int = 0) -> Picture:
+        array: Array
+        if self._repeats > 1:
+            start = page.dataoffsets[0] + plane * page.nbytes
+            stored = page.dtype.newbyteorder(self._reader.order)
+            array, plane = np.frombuffer(self.source[start : start + page.nbytes], stored), 0
+            array = array.astype(page.dtype)
+        else:
+            array = page.asarray(maxworkers=thread_count())
+        samples = np.moveaxis(array.reshape(page.shaped)[:, plane], 0, 2)
+        samples = np.ascontiguousarray(samples.reshape(*page.shaped[2:4], -1))
+        return tiff_samples.interpreted(samples, page)
+
+    def _with_subimages(self, picture: Picture, page: Any, group: _Group) -> Picture:
+        others = [(self._file.pages, number) for number in group.others]
+        others += [(None, number) for number in range(len(page.subifds or ()))]
+        self._limits.check("pages", len(others))
+        subimages = []
+        for pages, number in others:
+            try:
+                other = (page.pages if pages is None else pages)[number]
+                is_infrared = pages is not None and number == group.infrared
+                subimage, name = self._subimage(other, page, is_infrared)
+            except Exception:  # The picture itself is sound, so it is read all the same.
+                picture = picture.with_extras(Extra("a thumbnail or mask that cannot be read"))
+                continue
+            subimages.append(subimage.with_extras(*[Extra("", "TIFF", NESTED)] * (pages is None)))
+            picture = picture.with_extras(Extra(name, "TIFF"))
+            if is_infrared:
+                picture = replace(picture, infrared=picture.pixels[..., 0])
+        return picture.with_storage(subimages=tuple(subimages))
+
+    def _subimage(self, other: Any, page: Any, is_infrared: bool) -> tuple[Picture, str]:
+        """Return a page's subimage, with pixels unless they follow from the page, and its name."""
+        (height, width), (rows, columns) = page.shaped[2:4], other.shaped[2:4]
+        is_alike = abs(rows * width - columns * height) <= _LEVEL_TOLERANCE * max(height, width)
+        if is_alike and rows <= height and not (other.is_mask or is_infrared) and other.is_reduced:
+            self._extent = max(self._extent, other.dataoffsets[-1] + other.databytecounts[-1])
+            level = self._outline(other).with_extras(Extra("", "TIFF", LEVEL))
+            return level, "the thumbnail or pyramid"
+        self._admit(other)
+        known = self._outline(other)
+        if is_infrared:
+            return known.with_extras(Extra("", "TIFF", INFRARED)), ""
+        picture = self._decoded(other)
+        known = replace(
+            known, pixels=picture.pixels, alpha=picture.alpha, infrared=picture.infrared
+        )
+        return known, "the mask" if other.is_mask else "the further image"
+
+    def _file_extras(self) -> list[Extra]:
+        if self._reader.number("I", 8) in _MICRO_MANAGER_HEADERS:
+            name = "Micro-Manager's summary, index and display settings"
+            return [Extra(name, "TIFF", tiff_tags.POSITIONED)]
+        end = max(self._extent, self._reader.extent)
+        if len(self.source) - end > self._limits.metadata_bytes:
+            return [Extra("the bytes after the last page", "TIFF", tiff_tags.POSITIONED)]
+        return [extra for extra in trailers.extras("TIFF", self.source[end:]) if extra.name]
+
+    def _share_range(self) -> None:
+        """Give pages of wide integers, whose range follows their values, the same one."""
+        wide: dict[np.dtype[Any], list[int]] = {}
+        for index, page in enumerate(self.outlines if len(self.outlines) > 1 else ()):
+            if not page.is_float and page.pixels.itemsize > 2 and not page.storage.min_is_white:
+                wide.setdefault(page.pixels.dtype, []).append(index)
+        for dtype, indices in wide.items():
+            places = (self._places[index] for index in indices)
+            ranges = [self._decoded(self._file.pages[g.number], n).value_range for g, n in places]
+            shared = nominal_range(np.array(ranges, dtype))
+            for index in indices:
+                self.outlines[index] = replace(self.outlines[index], value_range=shared)
+
+
+def _count_directories(reader: exif.Reader, limits: Limits) -> int:
+    """Follow the chain of pages to its end: tifffile takes a cut stack for a shorter one."""
+    starts: set[int] = set()
+    start = reader.first
+    while start and start not in starts:
+        starts.add(start)
+        limits.check("pages", len(starts))
+        for entry in reader.entries(start):
+            # tifffile would multiply a list of widths by the height.
+            if reader.number("H", entry) in _LENGTHS and reader.number(reader.word, entry + 4) > 1:
+                raise ValueError("its size is unreadable")
+        link = reader.entries(start).stop
+        if link + reader.word_size > len(reader.data):
+            raise ValueError("it ends too soon")
+        start = reader.number(reader.word, link)
+    if not starts:
+        raise ValueError("it holds no pages")
+    return len(starts)

@@ -1,0 +1,42 @@
+"""The detector network's log odds that filling a pixel would improve the picture."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from imrestore.core.arrays import Floats
+from imrestore.networks.runner import infer, map_tiles, self_ensemble
+
+ALIGN = 16  # the network halves the picture four times
+# The network was trained on crops this far from middle to edge, and gains nothing from more.
+MARGIN = 32
+# A scan darker than this at its brightest is brightened to it. Higher finds fainter marks in
+# underexposed slides, and takes their picture's highlights for white dust.
+DIMMEST_WHITE = 128.0
+
+
+def exposure_gain(image: Floats) -> float:
+    """Return the factor, at least 1, that brings a dim scan into the range of training."""
+    step = int((image.shape[0] * image.shape[1] / 250_000) ** 0.5) + 1
+    return DIMMEST_WHITE / float(np.clip(image[::step, ::step].max(), 16, DIMMEST_WHITE))
+
+
+def log_odds(
+    image: Floats, gain: float, views: int = 1, progress: Callable[[float], None] | None = None
+) -> Floats:
+    """Return the log odds, (height, width), for an image with any number of channels."""
+
+    def classify(view: Floats) -> Floats:
+        blocks = infer("detector", view)
+        height, width = blocks.shape[:2]
+        return blocks.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width, 1)
+
+    def classify_tile(tile: Floats, _: object) -> Floats:
+        if tile.shape[2] != 3:
+            tile = np.repeat(tile.mean(axis=2, keepdims=True), 3, axis=2)
+        return self_ensemble(classify, np.clip(tile * np.float32(gain / 255), 0, 1), views)
+
+    odds = map_tiles(
+        classify_tile, image, margin=MARGIN, align=ALIGN, channels=1, progress=progress
+    )
+    return odds[..., 0]

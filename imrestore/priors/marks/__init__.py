@@ -1,5 +1,0 @@
-"""Dust, hairs, scratches and cracks on scans: where they are."""
-
-from imrestore.priors.marks.detection import detect_marks, has_marks
-
-__all__ = ["detect_marks", "has_marks"]

@@ -1,0 +1,1 @@
+"""The solvers that the commands use unless they are told otherwise."""

@@ -1,0 +1,71 @@
+"""Give back the brightness that denoising took: the local mean, or the local median."""
+
+import numpy as np
+import scipy  # Its parts load on first use, and most photographs need none.
+from PIL import Image
+
+from imrestore.core.arrays import Floats
+from imrestore.core.imageops import resize
+from imrestore.estimation.noise.anscombe import Anscombe
+
+# Pixels. A narrower window follows the bias across edges, and lets coarse noise back in.
+WINDOW = 24
+CELL = 8
+# Residuals saturate at this share of their mean size. Zero would be the median itself, which is
+# noisier. `SLOPE` turns the mean score into a shift: Newton's step for Gaussian noise, damped.
+SATURATION, SLOPE = 0.4, 1.3
+MEDIAN_ROUNDS = 2
+# The same trade for photon counts. More rounds leave less light in the dark, and a little noise.
+MEAN_WINDOW, MEAN_ROUNDS = 12, 5
+# Dimmer pixels weigh as this count does. Lower lets the estimate's own dips darken the sky.
+LEAST_COUNT = 0.5
+# A pixel beside one this many times as bright keeps such a share of its own count. More leaks
+# less light into it, and leaves more of its noise.
+CONTRAST, OWN_SHARE = 4.0, 0.3
+
+
+def match_median(image: Floats, observed: Floats) -> None:
+    """Shift `image` smoothly, in place, until `observed` is as often above it as below.
+
+    A tone curve and clipping skew a sensor's noise, which darkens and tints its mean. They keep
+    the order of the values, and so the median.
+    """
+    for channel in range(image.shape[2]):
+        residual = observed[..., channel] - image[..., channel]
+        for _ in range(MEDIAN_ROUNDS):
+            # The floor keeps rounding from counting as noise.
+            spread = _local_mean(np.abs(residual)) + 0.3
+            score = (residual / resize(SATURATION * spread, image.shape)).clip(-1, 1)
+            shift = resize(SLOPE * spread * _local_mean(score), image.shape)
+            image[..., channel] += shift
+            residual -= shift
+
+
+def match_mean(image: Floats, observed: Floats, counts: Anscombe) -> None:
+    """Fit a smooth offset and gain, in place, to the photon counts `observed`, as photometry needs.
+
+    Smoothing moves light from bright detail into the dark beside it. Under Poisson's likelihood
+    the dim pixels decide the offset, and the gain then gives the bright ones their flux back.
+    """
+    for channel in range(image.shape[2]):
+        plane, seen = image[..., channel], observed[..., channel]
+        light = np.maximum(plane - counts.origin, LEAST_COUNT * counts.gain)
+        shaded = (scipy.ndimage.maximum_filter(light, 5) / light - 1) / (CONTRAST - 1)
+        plane += OWN_SHARE * np.minimum(shaded, 1) ** 2 * (seen - plane)
+        for _ in range(MEAN_ROUNDS):
+            light = np.maximum(plane - counts.origin, LEAST_COUNT * counts.gain)
+            plane += _local_ratio((seen - plane) / light, 1 / light)
+            light = np.maximum(plane - counts.origin, 0)
+            plane += light * _local_ratio(seen - plane, light + LEAST_COUNT * counts.gain)
+
+
+def _local_ratio(above: Floats, below: Floats) -> Floats:
+    return resize(_local_mean(above, MEAN_WINDOW) / _local_mean(below, MEAN_WINDOW), above.shape)
+
+
+def _cells(plane: Floats) -> Floats:
+    return np.asarray(Image.fromarray(plane).reduce(CELL))
+
+
+def _local_mean(plane: Floats, window: float = WINDOW) -> Floats:
+    return np.asarray(scipy.ndimage.gaussian_filter(_cells(plane), window / CELL))

@@ -1,0 +1,188 @@
+"""Inpainting: conditional means of patch groups, and copied texture where a hole is wide."""
+
+from collections import defaultdict
+from dataclasses import fields
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from imrestore.core.arrays import Bools, Floats
+from imrestore.core.errors import InputError
+from imrestore.core.imageops import any_channel
+from imrestore.core.progress import Progress, part_of
+from imrestore.core.tiling import DEFAULT_TILE, Tile, TileSize, tiles, widen
+from imrestore.operators.base import Mask
+from imrestore.priors.patches.fill import (
+    MOST_JOINT_CHANNELS,
+    Effort,
+    Monitor,
+    fill_holes,
+    kept_share,
+)
+from imrestore.priors.patches.grain import add_grain, measure_grain
+from imrestore.solvers.default.patches import tuning
+from imrestore.solvers.default.patches.sensing import SensingParameters
+from imrestore.solvers.default.patches.sensing import solve as solve_any
+from imrestore.solvers.default.patches.wide_holes import fill_wide, find_wide
+from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
+
+# Pixels read around a tile's holes: enough for the search window, and more only costs time.
+CONTEXT = 48
+# Holes this near to a tile are solved with it: fewer would show seams, more is work done twice.
+SHARED_MARGIN = 24
+ROUNDING = 0.5  # the noise assumed behind a blur, whose exact inverse would amplify it
+
+
+class InpaintParameters(Parameters, frozen=True, kw_only=True):
+    rounds: tuning.Rounds = 12
+    group_size: tuning.GroupSize = 56
+    window: tuning.SearchWindow = 32
+    stride: tuning.Stride = 5
+    ensemble: Annotated[
+        int, Meta(ge=1, le=3, description="Fills with different patch sizes that are averaged")
+    ] = 1
+    texture: Annotated[bool, Meta(description="Copy texture into holes over 20 pixels wide")] = True
+    grain: Annotated[
+        bool | Literal["auto"],
+        Meta(description="Add grain to narrower holes, at some PSNR; auto, where grain is visible"),
+    ] = False
+    tile: TileSize = DEFAULT_TILE
+
+
+def solve(problem: Problem, parameters: InpaintParameters) -> Solution:
+    """Fill the holes; the work follows their area, not the image's."""
+    if not isinstance(problem.operator, Mask):
+        return solve_any(problem, SensingParameters(sigma=ROUNDING, rounds=3 * parameters.rounds))
+    known = problem.operator.known
+    if known.shape[2] > 1 and (known == known[..., :1]).all():
+        known = known[..., :1]
+    if not known.any():
+        raise InputError("every pixel is a hole; check the mask")
+    kept, lost = kept_share(known), ~any_channel(known)
+    wide = find_wide(lost, kept) if parameters.texture else None
+    samples = tuning.sample(problem.observed)
+    gain = tuning.contrast_gain(samples[np.broadcast_to(tuning.sample(known), samples.shape)])
+    parts = 1 if wide is None else 2
+
+    image = problem.observed.copy()
+    progress = part_of(problem.progress, 0, parts)
+    changes = _predict(image, known, wide, parameters, kept, gain, progress)
+    estimates = {}
+    if parameters.grain:
+        narrow = lost if wide is None else lost & ~wide
+        estimates["grain"] = _match_grain(image, ~lost, narrow, parameters) / problem.level
+    if wide is not None:
+        fill_wide(image, wide, gain, part_of(problem.progress, 1, parts))
+    return Solution(
+        image=image,
+        iterations=len(changes),
+        stopped="schedule finished",
+        estimates=estimates,
+        history=[{"change": change / problem.level} for change in changes],
+    )
+
+
+def _predict(
+    image: Floats,
+    known: Bools,
+    wide: Bools | None,
+    parameters: InpaintParameters,
+    kept: float,
+    gain: float,
+    progress: Progress,
+) -> list[float]:
+    """Fill the holes in place, the `wide` ones smoothly, and return each round's RMS change."""
+    effort = Effort(*(getattr(parameters, field.name) for field in fields(Effort)))
+    holes = any_channel(~known)
+    squares: defaultdict[int, float] = defaultdict(float)
+
+    def monitor(index: int, change: float) -> None:
+        squares[index] += change
+
+    pieces = [t for t in tiles(image.shape, parameters.tile, 0) if holes[t.core].any()]
+    for index, piece in enumerate(pieces):
+        tile = _around_holes(piece, holes, known)
+        # Holes just beyond the core are solved too, as they shape the patches at its edge.
+        wanted = np.zeros(holes[tile.window].shape, bool)
+        wanted[widen(tile.core_in_window, SHARED_MARGIN)] = True
+        if wide is not None:
+            wanted &= ~wide[tile.window]
+        observed, seen = np.multiply(image[tile.window], gain, order="C"), known[tile.window]
+        part = part_of(progress, index, len(pieces))
+        filled = _fill(observed, seen, wanted, effort, kept, part, monitor)
+        where = np.nonzero(holes[tile.core])
+        values = filled[tile.core_in_window][where].clip(*_range(observed, seen)) / gain
+        image[tile.core][where] = np.where(known[tile.core][where], image[tile.core][where], values)
+    count = np.count_nonzero(holes) * image.shape[2]
+    return [(total / count) ** 0.5 / gain for total in squares.values()]
+
+
+def _match_grain(image: Floats, known: Bools, holes: Bools, parameters: InpaintParameters) -> float:
+    """Add grain to the holes in place, and return its standard deviation; 0 if it adds none."""
+    grain = measure_grain(image, known) if holes.any() else None
+    if grain is None or (parameters.grain == "auto" and not grain.visible):
+        return 0.0
+    low, high = image.min(), image.max()
+    add_grain(image, known, holes, grain)
+    image.clip(low, high, out=image)
+    return grain.strength
+
+
+def _fill(
+    image: Floats,
+    known: Bools,
+    wanted: Bools,
+    effort: Effort,
+    kept: float,
+    progress: Progress,
+    monitor: Monitor,
+) -> Floats:
+    channels = known.shape[2]
+    if channels <= MOST_JOINT_CHANNELS:
+        return fill_holes(image, known, wanted, effort, kept, progress, monitor)
+    filled = [
+        fill_holes(
+            image[..., [c]],
+            known[..., [c]],
+            wanted,
+            effort,
+            kept,
+            part_of(progress, c, channels),
+            monitor,
+        )
+        for c in range(channels)
+    ]
+    return np.concatenate(filled, axis=2)
+
+
+def _range(image: Floats, known: Bools) -> tuple[float, float]:
+    """Return the least and greatest known sample. The others are overwritten, which is quicker."""
+    first = image.reshape(known.size, -1)[known.argmax(), 0]
+    image.reshape(known.size, -1)[np.flatnonzero(~known)] = first
+    return float(image.min()), float(image.max())
+
+
+def _around_holes(tile: Tile, holes: Bools, known: Bools) -> Tile:
+    """Shrink a tile to its holes, and give it a margin with known pixels in it."""
+    inside = holes[tile.core]
+    lines = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
+    rows, columns = (
+        slice(span.start + int(hit[0]), span.start + int(hit[-1]) + 1)
+        for span, hit in zip(tile.core, lines, strict=True)
+    )
+    margin = CONTEXT
+    while not known[widen((rows, columns), margin)].any():
+        margin *= 2
+    return Tile((rows, columns), widen((rows, columns), margin))
+
+
+SOLVER = Solver(
+    summary="Predicts holes from groups of similar patches, and copies texture into wide ones",
+    parameters=InpaintParameters,
+    solve=solve,
+    presets={
+        "fast": {"rounds": 6, "group_size": 32, "window": 24, "stride": 6},
+        "best": {"group_size": 64, "window": 48, "stride": 4, "ensemble": 3},
+    },
+)

@@ -1,0 +1,1 @@
+"""The five papers' algorithms, and the methods that they compare with."""
