@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
-from imrestore.io.formats.wav import Sound
+from imrestore.io.formats.wav import Audio
 
 ChannelAxis = int | Literal["auto"] | None
 
-_SOUND_TYPES = ("uint8", "int16", "int32", "float32", "float64")
+_AUDIO_TYPES = ("uint8", "int16", "int32", "float32", "float64")
 
 
 def as_pages(image: ArrayLike, axis: ChannelAxis, name: str = "image") -> list[Picture]:
@@ -53,15 +53,15 @@ def layout_warnings(samples: Array, axis: ChannelAxis) -> list[str]:
     ]
 
 
-def as_sound(samples: ArrayLike, sample_rate: int) -> Sound:
+def as_audio(samples: ArrayLike, sample_rate: int) -> Audio:
     """Wrap (frames,) or (frames, channels)."""
     given = np.asarray(samples)
-    if given.dtype.name not in _SOUND_TYPES or given.ndim not in (1, 2) or given.size == 0:
+    if given.dtype.name not in _AUDIO_TYPES or given.ndim not in (1, 2) or given.size == 0:
         raise InputError(
             f"samples are {given.dtype} of shape {given.shape}; give (frames,) or "
-            f"(frames, channels) of {', '.join(_SOUND_TYPES)}"
+            f"(frames, channels) of {', '.join(_AUDIO_TYPES)}"
         )
-    return Sound(
+    return Audio(
         samples=given.reshape(len(given), -1),
         sample_rate=sample_rate,
         bits=8 * given.itemsize,

@@ -1,4 +1,4 @@
-"""Restoring images and sound held in arrays. `restore` also returns the estimates."""
+"""Restoring images and audio held in arrays. `restore` also returns the estimates."""
 
 from typing import Literal
 

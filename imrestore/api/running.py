@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from imrestore.api.arrays import ChannelAxis, as_array, as_pages, as_sound, layout_warnings
+from imrestore.api.arrays import ChannelAxis, as_array, as_audio, as_pages, layout_warnings
 from imrestore.config.commands import COMMANDS
 from imrestore.config.operators import Count
 from imrestore.config.recipe import Recipe, command_of, make_recipe
@@ -113,7 +113,7 @@ def restore(
     Parameters
     ----------
     data : array_like or Measurements
-        What the first step reads: an image, measurements or sound.
+        What the first step reads: an image, measurements or audio.
     config : mapping
         As in YAML: ``{"command": ..., ...}`` or ``{"steps": [...]}``. Arrays can stand in place
         of files.
@@ -163,7 +163,7 @@ def run(
     """Apply a recipe to what its first step reads."""
     reads = COMMANDS[recipe.steps[0].command].reads if recipe.steps else "images"
     with cores(jobs):
-        if reads == "sound":
+        if reads == "audio":
             image, reports = _declick(recipe.steps[0], data, sample_rate)
         elif reads == "measurements":
             from imrestore.api.sensing import recover_array
@@ -217,8 +217,8 @@ def _mask_of(step: Step, is_stack: bool) -> DrawnMask | None:
 
 
 def _declick(step: Step, samples: Any, sample_rate: int | None) -> tuple[Array, list[StepReport]]:
-    from imrestore.pipeline.declick import declick_sound
+    from imrestore.pipeline.declick import declick_audio
 
-    sound = as_sound(samples, convert(sample_rate, Count, "sample_rate"))
-    mended, report = declick_sound(sound, step, ignore_progress)
+    audio = as_audio(samples, convert(sample_rate, Count, "sample_rate"))
+    mended, report = declick_audio(audio, step, ignore_progress)
     return mended.samples.reshape(np.shape(samples)), [report]

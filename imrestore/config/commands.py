@@ -24,7 +24,7 @@ class Command(NamedTuple):
     options: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
     implies: str | None = None
-    reads: Literal["images", "measurements", "sound"] = "images"
+    reads: Literal["images", "measurements", "audio"] = "images"
 
 
 # In the order in which they act on a scene.
@@ -44,7 +44,7 @@ COMMANDS = {
         ("nonlocal",), _SIGMA, ("blur", "downsample", "instrument"), reads="measurements"
     ),
     "approximate": Command(("ssim-l1",), ("coefficients",)),
-    "declick": Command(("idt",), reads="sound"),
+    "declick": Command(("idt",), reads="audio"),
 }
 
 # The options that describe an operator, with its kind and key. The rest go to the solver.

@@ -48,7 +48,7 @@ class Damage(msgspec.Struct, frozen=True, kw_only=True):
         if not kinds:
             raise InputError("no damage is given; add some, such as `sigma` 20 or `scratches` 10")
         if "clicks" in kinds and len(kinds) > 1:
-            raise InputError("`clicks` is for sound and the rest for images; give one or the other")
+            raise InputError("`clicks` is for audio and the rest for images; give one or the other")
         self.blurs()
 
     def blurs(self) -> list[BlurSpec]:

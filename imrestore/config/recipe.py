@@ -136,8 +136,8 @@ def _chain(
         entry = {"command": entry} if isinstance(entry, str) else normal_keys(entry, where)
         entry["preset"] = preset or entry.get("preset") or config.get("preset")
         command = command_of(entry, where)
-        if COMMANDS[command].reads == "sound":
-            raise InputError(f"{where}: {command} is for sound, and chains are for images")
+        if COMMANDS[command].reads == "audio":
+            raise InputError(f"{where}: {command} is for audio, and chains are for images")
         if COMMANDS[command].reads == "measurements" and number != "1":
             raise InputError(f"{where}: {command} reads measurements; make it the first step")
         steps.append(make_step(command, entry, own, where=where, folder=folder, limits=limits))

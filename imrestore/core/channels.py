@@ -55,6 +55,6 @@ def _joined(page: Picture, role: str | None) -> Array:
     if role is None:
         return page.pixels
     last = getattr(page, role)
-    if not any(page.pixels.strides):  # An outline stays one.
+    if not any(page.pixels.strides):  # A header stays one.
         return np.broadcast_to(last[..., None], (*last.shape, page.pixels.shape[2] + 1))
     return np.dstack([page.pixels, last])

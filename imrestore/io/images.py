@@ -61,11 +61,11 @@ def open_image(data: bytes | Path, name: str, limits: Limits = DEFAULT_LIMITS) -
         else:
             data = data if isinstance(data, bytes) else data.read_bytes()
             stored = Pages.of(format.codec().decode(data, limits))
-        if not stored or any(page.pixels.size == 0 for page in stored.outlines):
+        if not stored or any(page.pixels.size == 0 for page in stored.headers):
             raise ValueError("it holds no pixels")
         if not format.streams or len(stored) == 1:
             return Pages.of([finished(page) for page in stored])
-        return Pages([finished(page) for page in stored.outlines], load)
+        return Pages([finished(page) for page in stored.headers], load)
 
 
 def stream_image(
@@ -108,7 +108,7 @@ def write_image(path: Path, pages: Sequence[Picture], quality: int | None = None
 def foreseen_losses(pages: Sequence[Picture], suffix: str) -> list[Loss]:
     """Return those losses of metadata that are known before any pixel is worked on."""
     warnings: dict[str, None] = {}
-    for page in Pages.of(pages).outlines:
+    for page in Pages.of(pages).headers:
         fit_metadata(page, _format_for(suffix), warnings.setdefault)
     return [warning for warning in warnings if isinstance(warning, Loss)]
 

@@ -7,7 +7,7 @@ import numpy as np
 from imrestore.config.operators import Size
 from imrestore.config.step import Step
 from imrestore.core.arrays import Bools
-from imrestore.core.pages import Pages, outline
+from imrestore.core.pages import Pages, header
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, part_of
 from imrestore.io.metadata.resizing import resized
@@ -26,7 +26,7 @@ class Chain:
 
     Attributes
     ----------
-    outline : list of Picture
+    headers : list of Picture
         The result's pages, but for their pixels.
     warnings : list of str
         About the masks.
@@ -39,16 +39,16 @@ class Chain:
     ) -> None:
         self._steps = steps
         self._drawn: list[Sequence[Bools | None]] = []
-        self.outline = [outline(page) for page in pages]
+        self.headers = [header(page) for page in pages]
         self.warnings: list[str] = []
         self.page_reports: dict[int, list[StepReport]] = {}
         for step, mask in zip(steps, masks, strict=True):
             drawn: Sequence[Bools | None] = [None] * len(pages)
             if step.mask and mask:
-                drawn, warnings = drawn_holes(*mask, self.outline, step.mask)
+                drawn, warnings = drawn_holes(*mask, self.headers, step.mask)
                 self.warnings += warnings
             self._drawn.append(drawn)
-            self.outline = [outline_after(step, page) for page in self.outline]
+            self.headers = [header_after(step, page) for page in self.headers]
 
     def run(
         self, pages: Sequence[Picture], progress: Progress
@@ -65,14 +65,14 @@ class Chain:
             reports[:] = [report._replace(holes=None, history=()) for report in reports]
             return page
 
-        return Pages(self.outline, restore)
+        return Pages(self.headers, restore)
 
     def reports(self) -> list[StepReport]:
         """Return one report for each step, of all the pages that are done."""
         return [combined(each) for each in zip(*self.page_reports.values(), strict=True)]
 
     def _restore(self, pages: Sequence[Picture], index: int, progress: Progress) -> Picture:
-        page, stored, reports = pages[index], self.outline[index].pixels.dtype, []
+        page, stored, reports = pages[index], self.headers[index].pixels.dtype, []
         progress = part_of(progress, index, len(pages))
         for number, step in enumerate(self._steps):
             is_last = number == len(self._steps) - 1
@@ -94,9 +94,9 @@ def size_of(page: Picture) -> Size:
     return page.pixels.shape[0], page.pixels.shape[1]
 
 
-def outline_after(step: Step, page: Picture) -> Picture:
+def header_after(step: Step, page: Picture) -> Picture:
     """Return what the step will make of a page, but for its pixels."""
-    blank = outline(page, step.result_size(size_of(page)))
+    blank = header(page, step.result_size(size_of(page)))
     if size_of(blank) == size_of(page):
         return blank
-    return resized(outline(page), blank.pixels, blank.alpha)
+    return resized(header(page), blank.pixels, blank.alpha)

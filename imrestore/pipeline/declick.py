@@ -11,7 +11,7 @@ from imrestore.config.step import Step
 from imrestore.core.arrays import Floats
 from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress
-from imrestore.io.formats.wav import Sound, decode_wav, encode_wav, is_wav
+from imrestore.io.formats.wav import Audio, decode_wav, encode_wav, is_wav
 from imrestore.operators.base import Identity
 from imrestore.pipeline.solve import StepReport, record_of, solve
 from imrestore.pipeline.task import Request, Result, Task
@@ -28,24 +28,24 @@ class DeclickTask(Task):
         return is_wav(path)
 
     def check_output(self, path: Path) -> None:
-        check_sound_output(path)
+        check_audio_output(path)
 
     def config(self) -> dict[str, Any]:
         return self.step.config()
 
     def perform(self, request: Request, progress: Progress) -> Result:
-        sound = decode_wav(request.source.data, request.source.name, self.limits)
+        audio = decode_wav(request.source.data, request.source.name, self.limits)
         reference = request.sidecars[self.reference] if self.reference else None
         truth = reference and decode_wav(reference.data, reference.name, self.limits)
-        if reference and truth and truth.samples.shape != sound.samples.shape:
+        if reference and truth and truth.samples.shape != audio.samples.shape:
             raise InputError(
                 f"its length or channels are not those of the reference {reference.name}; "
                 "give one that matches"
             )
-        mended, report = declick_sound(sound, self.step, progress)
+        mended, report = declick_audio(audio, self.step, progress)
         record = record_of(request.source.name, [self.step], [report])
         if reference and truth:
-            before, after = (_snr(truth.signal(), each.signal()) for each in (sound, mended))
+            before, after = (_snr(truth.signal(), each.signal()) for each in (audio, mended))
             record = replace(
                 record,
                 reference=reference.name,
@@ -56,25 +56,25 @@ class DeclickTask(Task):
         return Result(record, encode_wav(mended))
 
 
-def declick_sound(sound: Sound, step: Step, progress: Progress) -> tuple[Sound, StepReport]:
-    """Return the sound with its clicks mended."""
-    signal = sound.signal()
+def declick_audio(audio: Audio, step: Step, progress: Progress) -> tuple[Audio, StepReport]:
+    """Return the audio with its clicks mended."""
+    signal = audio.signal()
     problem = Problem(
         observed=signal,
         operator=Identity(signal.shape),
-        bounded=sound.samples.dtype.kind != "f",
-        sample_rate=sound.sample_rate,
+        bounded=audio.samples.dtype.kind != "f",
+        sample_rate=audio.sample_rate,
         progress=progress,
     )
     mended, report = solve(step, problem)
     changed = np.count_nonzero(mended != signal) / signal.size
-    return sound.mended(mended), report.adding(changed_share=changed)
+    return audio.mended(mended), report.adding(changed_share=changed)
 
 
-def check_sound_output(path: Path) -> None:
+def check_audio_output(path: Path) -> None:
     """Raise `InputError` unless `path` is named as a WAV file."""
     if path.suffix.lower() not in (".wav", ".wave", ".bwf"):
-        raise InputError(f"{path}: sound is written as WAV; end the name in .wav")
+        raise InputError(f"{path}: audio is written as WAV; end the name in .wav")
 
 
 def _snr(truth: Floats, signal: Floats) -> float:

@@ -18,7 +18,7 @@ from imrestore.core.progress import Progress
 from imrestore.io.formats.wav import decode_wav, encode_wav, is_wav
 from imrestore.io.images import decode_image
 from imrestore.io.metadata.resizing import resized
-from imrestore.pipeline.declick import check_sound_output
+from imrestore.pipeline.declick import check_audio_output
 from imrestore.pipeline.extras import encode_masks
 from imrestore.pipeline.output import Encoder
 from imrestore.pipeline.page import resized_alpha
@@ -72,18 +72,18 @@ class ClickTask(Task):
         return is_wav(path)
 
     def check_output(self, path: Path) -> None:
-        check_sound_output(path)
+        check_audio_output(path)
 
     def config(self) -> dict[str, Any]:
         return {"clicks": self.damage.clicks, "seed": self.damage.seed}
 
     def perform(self, request: Request, progress: Progress) -> Result:
-        sound = decode_wav(request.source.data, request.source.name, self.limits)
-        signal, random = sound.signal(), np.random.default_rng(self.damage.seed)
+        audio = decode_wav(request.source.data, request.source.name, self.limits)
+        signal, random = audio.signal(), np.random.default_rng(self.damage.seed)
         for start in random.integers(0, len(signal), self.damage.clicks):
             click = signal[start : start + random.integers(1, _LONGEST_CLICK + 1)]
             click += random.uniform(0.1, 0.5, click.shape) * random.choice([-1, 1])
-        return Result(Record(input=request.source.name), encode_wav(sound.mended(signal)))
+        return Result(Record(input=request.source.name), encode_wav(audio.mended(signal)))
 
 
 def damage_page(

@@ -10,7 +10,7 @@ import numpy as np
 
 from imrestore.config.damage import Sampling
 from imrestore.core.errors import InputError
-from imrestore.core.pages import outline
+from imrestore.core.pages import header
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.io.arrays.measurements import Measurements, encode_measurements
@@ -65,7 +65,7 @@ def measure_page(
         kind=operator.kind,
         check=operator.check,
         span=scale.span,
-        picture=replace(outline(page), alpha=page.alpha),
+        picture=replace(header(page), alpha=page.alpha),
         rate=sampling.rate,
         seed=sampling.seed,
         sigma=sigma,

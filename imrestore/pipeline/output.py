@@ -28,29 +28,29 @@ EXACT_SUFFIXES = (".tif", ".tiff", ".npy", ".fits", ".fit", ".fts", ".fz")
 
 
 class Encoder:
-    """Encodes and scores one result. Making it checks what can be checked from its `outline`."""
+    """Encodes and scores one result. Making it checks what can be checked from its `headers`."""
 
     def __init__(
-        self, task: Task, request: Request, outline: Sequence[Picture], quality: int | None
+        self, task: Task, request: Request, headers: Sequence[Picture], quality: int | None
     ) -> None:
         self._task, self._request, self._quality = task, request, quality
-        self._outline = outline = [as_stored(page) for page in outline]
+        self._headers = headers = [as_stored(page) for page in headers]
         self.suffix = (request.suffix or _own_suffix(request.source)).lower()
-        sizes = [page.pixels.shape[0] * page.pixels.shape[1] for page in outline]
+        sizes = [page.pixels.shape[0] * page.pixels.shape[1] for page in headers]
         task.limits.check("pixels", max(sizes) if request.sink else sum(sizes))
         if request.suffix is not None:
-            check_fits(outline, BY_SUFFIX[self.suffix])
+            check_fits(headers, BY_SUFFIX[self.suffix])
         if request.in_place:
-            self._allowed(foreseen_losses(outline, self.suffix))
+            self._allowed(foreseen_losses(headers, self.suffix))
         if (extra := (request.extra_suffix or "").lower()) in BY_SUFFIX:
-            check_fits(outline, BY_SUFFIX[extra])
+            check_fits(headers, BY_SUFFIX[extra])
         self._reference = request.sidecars[task.reference] if task.reference else None
         self._truth: list[Picture] = []
         if self._reference:
             from imrestore.compare.pages import mismatch
 
             self._truth = decode_image(self._reference.data, self._reference.name, task.limits)
-            if fault := mismatch(self._truth, outline):
+            if fault := mismatch(self._truth, headers):
                 raise InputError(
                     f"the result would not match the reference {self._reference.name} "
                     f"({fault.message}); give one that does"
@@ -62,9 +62,9 @@ class Encoder:
 
     def layout(self) -> Layout:
         """Return the result's."""
-        first, (black, white) = self._outline[0], self._outline[0].value_range
+        first, (black, white) = self._headers[0], self._headers[0].value_range
         (height, width, colours), has_alpha = first.pixels.shape, first.alpha is not None
-        pages = len(self._outline)
+        pages = len(self._headers)
         return Layout(width, height, colours + has_alpha, has_alpha, pages, white - black)
 
     def finish(

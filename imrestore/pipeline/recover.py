@@ -19,7 +19,7 @@ from imrestore.io.arrays.kspace import decode_scan
 from imrestore.io.arrays.measurements import NOT_MEASURED, decode_measurements, is_measurements
 from imrestore.io.files.reading import is_stray
 from imrestore.io.formats import npy
-from imrestore.pipeline.chain import outline_after
+from imrestore.pipeline.chain import header_after
 from imrestore.pipeline.instruments import from_instrument
 from imrestore.pipeline.mri import from_scan, middle
 from imrestore.pipeline.output import EXACT_SUFFIXES, Encoder
@@ -68,8 +68,8 @@ class RecoverTask(RestoreTask):
         first, *later = steps = self.recipe.steps
         warnings: list[str] = []
         sensed = self._sensed(request, warnings.append)
-        chain = self._chain(request, [outline_after(first, each.page) for each in sensed], later)
-        encoder = Encoder(self, request, chain.outline, self.recipe.quality)
+        chain = self._chain(request, [header_after(first, each.page) for each in sensed], later)
+        encoder = Encoder(self, request, chain.headers, self.recipe.quality)
         is_complex = keeps_phase(steps, by_default=encoder.suffix == ".npy")
         if is_complex and encoder.suffix != ".npy":
             raise InputError("only .npy can hold the phase; write that, or drop keep_phase")

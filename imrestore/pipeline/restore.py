@@ -56,15 +56,15 @@ class RestoreTask(Task):
             if request.sink
             else Pages.of(decode_image(request.source.data, name, self.limits))
         )
-        outlines = [with_channels(page, channels) for page in stored.outlines]
+        headers = [with_channels(page, channels) for page in stored.headers]
         if not request.sink:
-            return Pages.of(outlines)
-        return Pages(outlines, lambda index: with_channels(stored[index], channels))
+            return Pages.of(headers)
+        return Pages(headers, lambda index: with_channels(stored[index], channels))
 
     def _apply(self, request: Request, pages: Pages, progress: Progress) -> Result:
         steps = self.recipe.steps
-        chain = self._chain(request, pages.outlines, steps)
-        encoder = Encoder(self, request, chain.outline, self.recipe.quality)
+        chain = self._chain(request, pages.headers, steps)
+        encoder = Encoder(self, request, chain.headers, self.recipe.quality)
         if request.sink:
             warnings = encoder.stream(request.sink, chain.lazily(pages, progress))
             record = self._record(request, chain, chain.reports())

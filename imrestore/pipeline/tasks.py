@@ -11,7 +11,7 @@ from imrestore.pipeline.task import Task
 def task_of(recipe: Recipe, **fields: Any) -> Task:
     """Return the task that applies `recipe` to one file. The `fields` are those of `Task`."""
     reads = COMMANDS[recipe.steps[0].command].reads if recipe.steps else "images"
-    if reads == "sound":
+    if reads == "audio":
         from imrestore.pipeline.declick import DeclickTask
 
         return DeclickTask(step=recipe.steps[0], **fields)

@@ -17,25 +17,25 @@ KINDS = [(1, 8), (1, 16), (1, 24), (1, 32), (3, 32), (3, 64)]
 @pytest.mark.parametrize(("coding", "bits"), KINDS)
 def test_samples_agree_with_scipy_and_only_mended_ones_change(coding, bits, layout):
     data = wav(coding, bits, **{**layout, "used": layout.get("used") and bits})
-    sound = decode_wav(data, "a.wav")
+    audio = decode_wav(data, "a.wav")
     rate, expected = wavfile.read(BytesIO(data))
-    assert rate == sound.sample_rate
-    assert np.array_equal(sound.samples, expected.reshape(51, -1))
-    signal = sound.signal()
+    assert rate == audio.sample_rate
+    assert np.array_equal(audio.samples, expected.reshape(51, -1))
+    signal = audio.signal()
     assert (signal.dtype, 0.9 < np.abs(signal).max() <= 1) == (np.float32, True)
-    assert encode_wav(sound.mended(signal)) == data
+    assert encode_wav(audio.mended(signal)) == data
     signal[7, 0] = -0.25
-    written = encode_wav(sound.mended(signal))
+    written = encode_wav(audio.mended(signal))
     assert 0 < sum(old != new for old, new in zip(data, written, strict=True)) <= bits // 8
     assert decode_wav(written, "a.wav").signal()[7, 0] == -0.25
 
 
 def test_mended_samples_are_clipped_and_keep_to_the_bits_in_use():
-    sound = decode_wav(wav(bits=24, used=20), "a.wav")
-    signal = sound.signal()
+    audio = decode_wav(wav(bits=24, used=20), "a.wav")
+    signal = audio.signal()
     signal[:3, 0] = 2, -2, 0.3
     expected = [2**19 - 1, -(2**19), round(0.3 * 2**19)]
-    assert (sound.mended(signal).samples[:3, 0] / 2**12).tolist() == expected
+    assert (audio.mended(signal).samples[:3, 0] / 2**12).tolist() == expected
 
 
 @pytest.mark.parametrize("size", [0, 0x7FFFF000, 0xFFFFFFFF])
@@ -71,7 +71,7 @@ def test_rf64_takes_its_size_from_its_own_chunk():
         (b"ID3", "not a WAV"),
         (wav(7, 8), "compressed"),
         (wav()[:-40], "too soon"),
-        (wav(frames=0), "no sound"),
+        (wav(frames=0), "no audio"),
     ],
     ids=range(4),
 )
@@ -85,10 +85,10 @@ def test_a_corrupt_header_is_refused_or_kept():
         data = bytearray(wav(bits=24))
         data[random.integers(56)] = random.integers(256)
         try:
-            sound = decode_wav(bytes(data), "a.wav")
+            audio = decode_wav(bytes(data), "a.wav")
         except InputError:
             continue
-        assert encode_wav(sound.mended(sound.signal())) == data
+        assert encode_wav(audio.mended(audio.signal())) == data
         kept += 1
     assert 0 < kept < 400
 

@@ -84,8 +84,8 @@ def with_checksums(png):
 
 def use(data, random):
     if data[8:12] == b"WAVE":
-        sound = decode_wav(data, "a", LIMITS)
-        encode_wav(sound.mended(sound.signal()))
+        audio = decode_wav(data, "a", LIMITS)
+        encode_wav(audio.mended(audio.signal()))
         return
     pages = decode_image(data, "a", LIMITS)
     pages = [enlarged(page) for page in pages] if random.random() < 0.3 else pages

@@ -8,7 +8,7 @@ from astropy.io import fits
 from file_pictures import by_numpy, lossless, noise, picture, read, refusal
 
 from imrestore.core.channels import with_channels
-from imrestore.core.pages import Pages, outline
+from imrestore.core.pages import Pages, header
 from imrestore.io.images import open_image, read_image, write_image
 
 WRITERS = {
@@ -51,7 +51,7 @@ def test_a_damaged_page_is_refused_when_its_turn_comes(tmp_path):
 
 
 def test_pages_are_sliced_without_being_made():
-    pages = Pages([outline(picture())] * 5, lambda index: picture(seed=index))
+    pages = Pages([header(picture())] * 5, lambda index: picture(seed=index))
     assert np.array_equal(pages[1::2][-1].pixels, picture(seed=3).pixels)
 
 

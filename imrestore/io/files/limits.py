@@ -28,7 +28,7 @@ class Limits:
         if amount > limit:
             raise InputError(
                 f"{amount:,} is past the limit of {limit:,} for {name.replace('_', ' ')}; "
-                f"if the file is sound, raise it with --limit {name.replace('_', '-')}=NUMBER"
+                f"if the file is undamaged, raise it with --limit {name.replace('_', '-')}=NUMBER"
             )
 
     def check_image(self, pixels: int, bytes_per_pixel: int, pages: int = 1) -> None:

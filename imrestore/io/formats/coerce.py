@@ -9,7 +9,7 @@ import numpy as np
 from imrestore.core.channels import as_stored, with_channels
 from imrestore.core.convert import Range, rescale, to_bits, to_mode
 from imrestore.core.errors import InputError
-from imrestore.core.pages import Pages, outline
+from imrestore.core.pages import Pages, header
 from imrestore.core.picture import Picture
 from imrestore.io.formats import palette
 from imrestore.io.formats.table import FITS, NPY, TIFF, WEBP, Format
@@ -19,7 +19,7 @@ from imrestore.io.metadata.losses import Loss, Warn
 
 def check_fits(pages: Sequence[Picture], format: Format) -> None:
     """Raise `InputError` for what no conversion can mend: too many pages, bands or pixels."""
-    pages = pages.outlines if isinstance(pages, Pages) else pages
+    pages = pages.headers if isinstance(pages, Pages) else pages
     cause = None
     layouts = {(p.pixels.shape, p.pixels.dtype, p.value_range, p.alpha is None) for p in pages}
     if len(pages) > 1 and format.pages == "one":
@@ -43,7 +43,7 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
     For a format that streams, a page is taken and fitted only when the writer asks for it.
     """
     count = len(pages)
-    seen: list[Picture] = []  # The first page's outline, and the latest's.
+    seen: list[Picture] = []  # The first page's header, and the latest's.
     if not format.streams:
         pages = [as_stored(page) for page in pages]
     float_range = _float_range(pages) if format.bits else (0, 1)
@@ -53,7 +53,7 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
 
     def fitted(index: int) -> Picture:
         page = as_stored(pages[index])
-        seen[1:] = [outline(page)]
+        seen[1:] = [header(page)]
         check_fits(seen, format)
         if index == 0 and count > 1:
             _warn_of_timing(page, count, format, warn)
@@ -68,7 +68,7 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
         return fit_metadata(page, format, warn)
 
     if format.streams:
-        return Pages(pages.outlines if isinstance(pages, Pages) else pages, fitted)
+        return Pages(pages.headers if isinstance(pages, Pages) else pages, fitted)
     check_fits(pages, format)
     result = [fitted(index) for index in range(count)]
     if format is WEBP and any(

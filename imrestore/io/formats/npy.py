@@ -9,7 +9,7 @@ import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
-from imrestore.core.pages import Pages, outline
+from imrestore.core.pages import Pages, header
 from imrestore.core.picture import Extra, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.io.files.limits import Limits
@@ -88,7 +88,7 @@ def read(source: Source, limits: Limits) -> Pages:
         picture = Picture.from_samples(values, None, value_range)
         return picture.with_storage(axes=axes, extras=extras)
 
-    blank = outline(page(np.zeros((1, 1, channels), native)), (height, width))
+    blank = header(page(np.zeros((1, 1, channels), native)), (height, width))
     return Pages([blank] * count, lambda index: page(samples(index)))
 
 

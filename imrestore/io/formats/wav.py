@@ -21,7 +21,7 @@ _UNKNOWN_SIZES = range(0x7FFF0000, 0x80000001), range(0xFFFFFF00, 0x100000000)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Sound:
+class Audio:
     """A recording.
 
     Attributes
@@ -52,8 +52,8 @@ class Sound:
         signal /= 2 ** (8 * self.samples.itemsize - 1)
         return signal - 1 if self.width == 1 else signal
 
-    def mended(self, signal: Floats) -> "Sound":
-        """Return the sound with the samples in which `signal` differs from `self.signal()`."""
+    def mended(self, signal: Floats) -> "Audio":
+        """Return the audio with the samples in which `signal` differs from `self.signal()`."""
         changed = signal != self.signal()
         values = signal[changed].astype(np.float64)
         if self.samples.dtype.kind != "f":
@@ -76,7 +76,7 @@ def _has_signature(data: bytes) -> bool:
     return data[:4] in _BYTE_ORDERS and data[8:12] == b"WAVE"
 
 
-def decode_wav(data: bytes, name: str, limits: Limits = DEFAULT_LIMITS) -> Sound:
+def decode_wav(data: bytes, name: str, limits: Limits = DEFAULT_LIMITS) -> Audio:
     """Return the recording in the WAV file `data`; errors call it `name`."""
     with decoding(name, "WAV"):
         if not _has_signature(data):
@@ -90,15 +90,15 @@ def decode_wav(data: bytes, name: str, limits: Limits = DEFAULT_LIMITS) -> Sound
         if coding not in (_PCM, _FLOAT):
             raise InputError(f"is compressed (WAV format {coding}); convert it to PCM or float")
         width = frame // max(channels, 1)
-        is_sound = rate and frame == width * channels and 0 < bits <= 8 * width
-        if not is_sound or (coding, width) not in _TYPES:
+        is_valid = rate and frame == width * channels and 0 < bits <= 8 * width
+        if not is_valid or (coding, width) not in _TYPES:
             raise ValueError(f"{channels} channels of {bits} bits cannot take {frame} bytes")
         before = data[:start]
         if size is None:
             size = (len(data) - start) // frame * frame
             before = _with_sizes(before, size, size // frame, len(data), order)
         if size < frame:
-            raise InputError("holds no sound; record or export it again")
+            raise InputError("holds no audio; record or export it again")
         limits.check("array_bytes", size)
         size -= size % frame
         raw = np.frombuffer(data, np.uint8, size, start)
@@ -107,7 +107,7 @@ def decode_wav(data: bytes, name: str, limits: Limits = DEFAULT_LIMITS) -> Sound
         kind = _TYPES[coding, width]
         samples = raw.view(order + kind).astype(kind, copy=False).reshape(-1, channels)
     after = data[start + size :]
-    return Sound(
+    return Audio(
         samples=samples, sample_rate=rate, bits=bits, width=width, before=before, after=after
     )
 
@@ -150,11 +150,11 @@ def _with_sizes(header: bytes, size: int, frames: int, file_size: int, order: st
     return header[:4] + outer + header[8:-4] + inner
 
 
-def encode_wav(sound: Sound) -> bytes:
-    """Return the file that the sound came from, with its present samples."""
-    order = _BYTE_ORDERS[sound.before[:4]]
-    raw = np.ascontiguousarray(sound.samples, order + sound.samples.dtype.str[1:])
-    if sound.width == 3:
+def encode_wav(audio: Audio) -> bytes:
+    """Return the file that the audio came from, with its present samples."""
+    order = _BYTE_ORDERS[audio.before[:4]]
+    raw = np.ascontiguousarray(audio.samples, order + audio.samples.dtype.str[1:])
+    if audio.width == 3:
         wide = raw.view(np.uint8).reshape(-1, 4)
         raw = wide[:, 1:] if order == "<" else wide[:, :3]
-    return b"".join([sound.before, raw.tobytes(), sound.after])
+    return b"".join([audio.before, raw.tobytes(), audio.after])

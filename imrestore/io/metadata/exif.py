@@ -110,7 +110,7 @@ class Reader:
 
     def tags(self, start: int) -> Iterator[tuple[int, Tag]]:
         """Yield the code and tag of each entry of the directory at `start`."""
-        room = len(self.data)  # Sound entries do not overlap, so they fit in the data.
+        room = len(self.data)  # Valid entries do not overlap, so they fit in the data.
         entries = self.entries(start)
         self.extent = max(self.extent, entries.stop + self.word_size)
         for entry in entries:

@@ -15,7 +15,7 @@ import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
-from imrestore.core.pages import Pages, outline
+from imrestore.core.pages import Pages, header
 from imrestore.core.picture import Extra, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.io.files.limits import NO_LIMITS, Limits
@@ -80,17 +80,15 @@ def read(source: Source, limits: Limits) -> Pages:
     starts = {image.unit.start for image in images}
     if any(unit.end > unit.data and unit.start not in starts for unit in units):
         extras.append(Extra("the further extensions", "FITS"))
-    places, outlines = [], []
+    places, headers = [], []
     for image in images:
         dtype = image.coding.dtype
         value_range = shared_range(dtype, map(image.samples, range(image.count)))
         page = Picture.from_samples(np.zeros((1, 1, image.channels), dtype), None, value_range)
-        page = replace(outline(page, image.size), nodata=image.coding.nodata)
-        outlines += [page.with_storage(source=source, extras=tuple(extras))] * image.count
+        page = replace(header(page, image.size), nodata=image.coding.nodata)
+        headers += [page.with_storage(source=source, extras=tuple(extras))] * image.count
         places += [(image, index) for index in range(image.count)]
-    return Pages(
-        outlines, lambda n: replace(outlines[n], pixels=places[n][0].samples(places[n][1]))
-    )
+    return Pages(headers, lambda n: replace(headers[n], pixels=places[n][0].samples(places[n][1])))
 
 
 def write(file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
@@ -106,8 +104,8 @@ def write(file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
             _rewrite(file, source, units, images, every, options.warn)
             return
         options.warn(Loss("the FITS header and extensions were dropped: the pages are not theirs"))
-    outlines = Pages.of(pages).outlines
-    is_cube = len({(page.pixels.shape, page.pixels.dtype) for page in outlines}) == 1
+    headers = Pages.of(pages).headers
+    is_cube = len({(page.pixels.shape, page.pixels.dtype) for page in headers}) == 1
     counts = [len(pages)] if is_cube else [1] * len(pages)
     for number, count in enumerate(counts):
         page = next(every)

@@ -36,7 +36,7 @@ _HAS_COLOUR, _INDEXED = 2, 3
 
 
 def read_profile(named: Mapping[bytes, bytes | memoryview], limits: Limits) -> bytes | None:
-    """Return the ICC profile, if there is a sound one."""
+    """Return the ICC profile, if there is an undamaged one."""
     with suppress(KeyError, zlib.error):
         return _inflate(bytes(named[b"iCCP"]).partition(b"\0")[2][1:], limits)
     return None

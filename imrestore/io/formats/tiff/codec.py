@@ -37,7 +37,7 @@ _LAYOUT = (
 def read(source: Source, limits: Limits) -> Pages:
     """Return the full images; thumbnails, pyramid levels and masks are their subimages."""
     stack = Stack(source, limits)
-    return Pages(stack.outlines, stack.load)
+    return Pages(stack.headers, stack.load)
 
 
 def write(file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
@@ -62,20 +62,20 @@ def write(file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
 
 
 def _can_be_copied(stack: Stack, count: int) -> bool:
-    return count == len(stack.outlines) and all(
+    return count == len(stack.headers) and all(
         page.storage.palette is None
         and not page.storage.subimages
         and all(extra.format for extra in page.storage.extras)
         and not tiff_refresh.has_statistics(tiff_tags.stored(page))
         and exif.numbers(exif.parse(page.exif), exif.ORIENTATION) in ([], [1])
         and stack.plain_segments(index)
-        for index, page in enumerate(stack.outlines)
+        for index, page in enumerate(stack.headers)
     )
 
 
 def _patches(stack: Stack, index: int, page: Picture) -> list[tuple[int, bytes]]:
     """Return where to write what in a copy of the source, or nothing if that is not enough."""
-    old = fit_metadata(stack.outlines[index], TIFF, lambda _: None)
+    old = fit_metadata(stack.headers[index], TIFF, lambda _: None)
     if page.storage.source is not stack.source or page.zoom() != (1, 1):
         return []
     if any(repr(getattr(page, name)) != repr(getattr(old, name)) for name in _METADATA):

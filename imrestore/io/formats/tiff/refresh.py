@@ -93,7 +93,7 @@ def _scaled(text: bytes, opening: bytes, factors: Mapping[bytes, float]) -> byte
 
 
 def _georeference(tags: Directory, y: float, x: float) -> Directory:
-    """Return the tags that put the same outline on the map for `y` and `x` times the pixels."""
+    """Return the tags that put the same area on the map for `y` and `x` times the pixels."""
     found = {
         code: np.frombuffer(tag.body, "<f8").copy()
         for code in (codes.PIXEL_SCALE, codes.TIE_POINTS, codes.TRANSFORM, codes.RPC)

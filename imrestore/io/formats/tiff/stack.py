@@ -11,7 +11,7 @@ from tifffile import PHOTOMETRIC
 
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
-from imrestore.core.pages import outline
+from imrestore.core.pages import header
 from imrestore.core.picture import Extra, Picture, nominal_range
 from imrestore.core.source import Source
 from imrestore.core.threads import thread_count
@@ -45,7 +45,7 @@ class _Group:
 
 
 class Stack:
-    """An open TIFF file. `outlines` has a picture for each plane of each full image."""
+    """An open TIFF file. `headers` has a picture for each plane of each full image."""
 
     def __init__(self, source: Source, limits: Limits) -> None:
         self.source, self._limits = source, limits
@@ -57,29 +57,29 @@ class Stack:
         self._repeats = self._count_repeats() if count == 1 else 1
         self._extent = self._pixels = self._bytes = 0
         self._places: list[tuple[_Group, int]] = []
-        self.outlines: list[Picture] = []
+        self.headers: list[Picture] = []
         for group in self._groups(count):
             page: Any = self._file.pages[group.number]
             planes = self._repeats * page.imagedepth
             limits.check("pages", len(self._places) + planes)
             self._admit(page, self._repeats)
-            picture = self._with_subimages(self._outline(page), page, group)
+            picture = self._with_subimages(self._header(page), page, group)
             for plane in range(planes):
-                self.outlines.append(picture.with_storage(source=source, index=len(self._places)))
+                self.headers.append(picture.with_storage(source=source, index=len(self._places)))
                 self._places.append((group, plane))
-        self.outlines[0] = self.outlines[0].with_extras(*self._file_extras())
+        self.headers[0] = self.headers[0].with_extras(*self._file_extras())
         self._share_range()
 
     def load(self, index: int) -> Picture:
         """Decode one page."""
         group, plane = self._places[index]
-        known = self.outlines[index]
+        known = self.headers[index]
         picture = self._decoded(self._file.pages[group.number], plane)
         infrared = picture.infrared
         if group.infrared is not None:
             infrared = self._decoded(self._file.pages[group.infrared]).pixels[..., 0]
         known = known.with_storage(premultiplied=picture.storage.premultiplied)
-        if len(self.outlines) == 1 or known.storage.min_is_white:
+        if len(self.headers) == 1 or known.storage.min_is_white:
             known = replace(known, value_range=picture.value_range)
         return replace(known, pixels=picture.pixels, alpha=picture.alpha, infrared=infrared)
 
@@ -160,9 +160,9 @@ class Stack:
             raise ValueError("it ends too soon")
         self._extent = max(self._extent, end)
 
-    def _outline(self, page: Any) -> Picture:
+    def _header(self, page: Any) -> Picture:
         pixel = np.zeros((1, 1, page.shaped[0] * page.shaped[4]), page.dtype)
-        picture = outline(tiff_samples.interpreted(pixel, page), page.shaped[2:4])
+        picture = header(tiff_samples.interpreted(pixel, page), page.shaped[2:4])
         if page.compression in tiff_samples.JPEG:
             lossy_bytes = sum(page.databytecounts) / max(1, math.prod(page.shaped[1:4]))
             picture = picture.with_storage(lossy_bytes=lossy_bytes)
@@ -191,7 +191,7 @@ class Stack:
                 other = (page.pages if pages is None else pages)[number]
                 is_infrared = pages is not None and number == group.infrared
                 subimage, name = self._subimage(other, page, is_infrared)
-            except Exception:  # The picture itself is sound, so it is read all the same.
+            except Exception:  # The picture itself is whole, so it is read all the same.
                 picture = picture.with_extras(Extra("a thumbnail or mask that cannot be read"))
                 continue
             subimages.append(subimage.with_extras(*[Extra("", "TIFF", NESTED)] * (pages is None)))
@@ -206,10 +206,10 @@ class Stack:
         is_alike = abs(rows * width - columns * height) <= _LEVEL_TOLERANCE * max(height, width)
         if is_alike and rows <= height and not (other.is_mask or is_infrared) and other.is_reduced:
             self._extent = max(self._extent, other.dataoffsets[-1] + other.databytecounts[-1])
-            level = self._outline(other).with_extras(Extra("", "TIFF", LEVEL))
+            level = self._header(other).with_extras(Extra("", "TIFF", LEVEL))
             return level, "the thumbnail or pyramid"
         self._admit(other)
-        known = self._outline(other)
+        known = self._header(other)
         if is_infrared:
             return known.with_extras(Extra("", "TIFF", INFRARED)), ""
         picture = self._decoded(other)
@@ -230,7 +230,7 @@ class Stack:
     def _share_range(self) -> None:
         """Give pages of wide integers, whose range follows their values, the same one."""
         wide: dict[np.dtype[Any], list[int]] = {}
-        for index, page in enumerate(self.outlines if len(self.outlines) > 1 else ()):
+        for index, page in enumerate(self.headers if len(self.headers) > 1 else ()):
             if not page.is_float and page.pixels.itemsize > 2 and not page.storage.min_is_white:
                 wide.setdefault(page.pixels.dtype, []).append(index)
         for dtype, indices in wide.items():
@@ -238,7 +238,7 @@ class Stack:
             ranges = [self._decoded(self._file.pages[g.number], n).value_range for g, n in places]
             shared = nominal_range(np.array(ranges, dtype))
             for index in indices:
-                self.outlines[index] = replace(self.outlines[index], value_range=shared)
+                self.headers[index] = replace(self.headers[index], value_range=shared)
 
 
 def _count_directories(reader: exif.Reader, limits: Limits) -> int:
