@@ -43,6 +43,9 @@ def _row(record: Record, metrics: list[str], compares: bool) -> dict[str, Any]:
         "seconds": record.seconds,
         "problems": " | ".join(problems(record)),
         "warnings": " | ".join(record.warnings),
+        **(
+            {} if compares else {"changed": record.changed, "findings": " | ".join(record.findings)}
+        ),
     }
 
 

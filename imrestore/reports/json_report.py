@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from imrestore import __version__
 from imrestore.metrics import ssim
 from imrestore.reports.record import Record, Report
 
@@ -19,18 +20,22 @@ _SHARED = (
 _COMPARING = ("diff", "updated", "changes", "moves")
 _RESTORING = (
     "output", "solver", "estimates", "iterations", "stopped", "metrics_before", "steps", "findings",
+    "changed",
 )  # fmt: skip
 
 
 def render(report: Report) -> str:
     """Return strict JSON in ASCII, ending in a newline."""
+    changed = [record.changed for record in report.records]
+    effects = {"changed": changed.count(True), "unchanged": changed.count(False)}
     document = {
         "schema": SCHEMA,
+        "version": __version__,
         "command": report.command,
         "passed": report.passed,
         "summary": report.counts,
         "ssim_variant": ssim.VARIANT,
-        **({"config": plain(report.config or {})} if report.compares else {}),
+        **({"config": plain(report.config or {})} if report.compares else effects),
         "results": [_result(record, report.compares) for record in report.records],
     }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"

@@ -59,7 +59,7 @@ def _table(records: Sequence[Record], report: Report) -> str:
     header = ["Status", "Input", *own, *map(label, metrics), "Notes"]
     rows = [header, ["---"] * (2 + len(own)) + ["---:"] * len(metrics) + ["---"]]
     for record in records:
-        status = status_text(record, report) if compares else record.status
+        status = status_text(record, report)
         row = [f"**{status}**" if status in ("failed", "error") else status, _code(record.input)]
         if not compares:
             seconds = "" if record.seconds is None else f"{record.seconds:.2f}"

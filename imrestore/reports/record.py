@@ -89,6 +89,8 @@ class Record:
         What ``--update`` did to the baseline.
     parameters : mapping
         Every resolved parameter, as plain data in the shape of a config that repeats the run.
+    changed : bool or None
+        Whether a restoration changed any pixel; None where that is not known or means nothing.
     steps : sequence of mapping
         For a chain: each step's command, solver, estimates, iterations, stopped and seconds.
     findings : sequence of str
@@ -116,6 +118,7 @@ class Record:
     updated: str | None = None
 
     output: str | None = None
+    changed: bool | None = None
     solver: str | None = None
     estimates: Mapping[str, float | str] = field(default_factory=dict)
     iterations: int | None = None

@@ -99,7 +99,9 @@ def status_text(record: Record, report: Report) -> str:
     """Return the record's status in a word that claims no more than was checked."""
     if record.status != "passed":
         return record.status
-    return "done" if not report.compares else "passed" if record.gated else "compared"
+    if report.compares:
+        return "passed" if record.gated else "compared"
+    return {True: "changed", False: "unchanged", None: "done"}[record.changed]
 
 
 def gate_notice(report: Report) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from metric_pictures import NAMES
 
+import imrestore
 from imrestore.metrics.boxes import Box
 from imrestore.reports.formats import render_report, write_report
 from imrestore.reports.record import Failure, Layout, Record, Report
@@ -80,6 +81,7 @@ def test_the_documented_schema_has_exactly_the_keys_of_the_json():
     failed = compared["results"][1]
     objects = (
         compared,
+        parsed(RESTORED),
         failed,
         failed["layout"],
         failed["failures"][0],
@@ -172,3 +174,20 @@ def test_long_names_and_many_failures_fit_a_job_summary_too():
     text = render_report(Report("metric", records), ".md")
     assert 900_000 < len(text.encode()) < 2**20
     assert "more are listed" in text
+
+
+def test_changed_unchanged_and_skipped_files_are_told_apart():
+    records = [
+        Record(input="a.png", changed=True, findings=["Noise.", "Dust."]),
+        Record(input="b.png", changed=False),
+        Record(input="c.png", status="skipped"),
+    ]
+    report = Report("auto", records)
+    document = json.loads(render_report(report, ".json"))
+    assert (document["changed"], document["unchanged"], document["summary"]["skipped"]) == (1, 1, 1)
+    assert document["version"] == imrestore.__version__
+    assert ",true,Noise. | Dust." in render_report(report, ".csv")
+    for suffix in (".md", ".html"):
+        assert "1 changed, 1 unchanged, 1 skipped" in render_report(report, suffix)
+    for suffix in (".json", ".csv", ".xml", ".md", ".html"):
+        assert "c.png" in render_report(report, suffix)
