@@ -92,6 +92,16 @@ def windows(size: tuple[int, ...]) -> list[Window]:
     ]
 
 
+def whole(size: tuple[int, ...]) -> Window:
+    """Return the window that is all of a page of (height, width)."""
+    return slice(0, size[0]), slice(0, size[1])
+
+
+def with_pixels(page: Picture, other: Picture) -> Picture:
+    """Return the page with the pixels, alpha and infrared of `other`."""
+    return replace(page, pixels=other.pixels, alpha=other.alpha, infrared=other.infrared)
+
+
 def with_planes(page: Picture, change: Callable[[Array], Array]) -> Picture:
     """Return the page with its pixels, alpha and infrared changed alike."""
     alpha, infrared = (None if p is None else change(p) for p in (page.alpha, page.infrared))

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
-from threading import Lock
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple, cast
 
 from imrestore.core.errors import InputError
-from imrestore.core.pages import Pages
+from imrestore.core.pages import Pages, Window, with_pixels
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.atomic import replacing
-from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
+from imrestore.io.files.limits import DEFAULT_LIMITS, NO_LIMITS, Limits
 from imrestore.io.files.reading import (
     SIGNATURE_BYTES,
     decoding,
@@ -24,7 +23,7 @@ from imrestore.io.formats.coerce import check_fits, fit
 from imrestore.io.formats.table import BY_SUFFIX, READ_SUFFIXES, Format, Options, detect
 from imrestore.io.metadata.fitting import fit_metadata
 from imrestore.io.metadata.losses import Loss
-from imrestore.io.metadata.orientation import upright
+from imrestore.io.metadata.orientation import stored_window, upright
 
 
 def read_image(path: Path, limits: Limits = DEFAULT_LIMITS) -> list[Picture]:
@@ -34,44 +33,100 @@ def read_image(path: Path, limits: Limits = DEFAULT_LIMITS) -> list[Picture]:
 
 def decode_image(data: bytes, name: str, limits: Limits = DEFAULT_LIMITS) -> list[Picture]:
     """Return the pages, at least one, of the image file `data`; errors call it `name`."""
-    return list(open_image(data, name, limits))
+    return list(open_image(data, name, limits, regions=False))
 
 
-def open_image(data: bytes | Path, name: str, limits: Limits = DEFAULT_LIMITS) -> Pages:
+def open_image(
+    data: bytes | Path, name: str, limits: Limits = DEFAULT_LIMITS, *, regions: bool = True
+) -> Pages:
     """Return the pages of an image file; those of a stack are decoded when they are asked for.
 
-    Given the path of a TIFF, FITS or .npy stack, not even its bytes are held.
+    Given the path of a TIFF, FITS or .npy file, not even its bytes are held. A TIFF's pages have
+    `regions` unless they are compressed in one huge piece. Threads may share the pages.
     """
-    if isinstance(data, Path) and not data.is_file():
-        data = read_bytes(data)
-    start = data[:SIGNATURE_BYTES] if isinstance(data, bytes) else read_bytes(data, SIGNATURE_BYTES)
-    format = _format_of(start, name)
-    lock = Lock()  # The pages share one open file.
+    format, data = _recognised(data, name)
 
     def finished(page: Picture) -> Picture:
         return upright(page.with_storage(format=format.name, size=page.pixels.shape[:2]))
 
     def load(index: int) -> Picture:
-        with lock, decoding(name, format.name):
+        with decoding(name, format.name):
             return finished(stored[index])
 
+    def region(index: int, window: Window) -> Picture:
+        with decoding(name, format.name):
+            part = stored.region(index, stored_window(headers[index], window))
+            return with_pixels(headers[index], upright(part))
+
     with decoding(name, format.name):
-        if format.streams:
-            stored = format.codec().read(Source(data), limits)
+        if regions and format.regions:
+            stored = format.codec().read(Source(data), limits, regions=True)
         else:
-            data = data if isinstance(data, bytes) else data.read_bytes()
-            stored = Pages.of(format.codec().decode(data, limits))
+            stored = _stored(format, data, limits)
         if not stored or any(page.pixels.size == 0 for page in stored.headers):
             raise ValueError("it holds no pixels")
-        if not format.streams or len(stored) == 1:
+        if not stored.has_regions and (not format.streams or len(stored) == 1):
             return Pages.of([finished(page) for page in stored])
-        return Pages([finished(page) for page in stored.headers], load)
+        headers = [finished(page) for page in stored.headers]
+        return Pages(headers, load, region if stored.has_regions else None)
+
+
+class Extent(NamedTuple):
+    """What a file's header says of its size. `pixels` counts all its pages."""
+
+    pixels: int
+    bytes_per_pixel: int
+    pages: int
+    has_regions: bool = False
+
+
+class _Declared(Exception):  # noqa: N818  It is no error.
+    """Carries an `Extent` out of a decoder."""
+
+
+class _Stop(Limits):
+    """Stops a decoder where it has read the header and asks whether it may take the memory."""
+
+    def check_image(self, pixels: int, bytes_per_pixel: int, pages: int = 1) -> None:
+        raise _Declared(Extent(pixels, bytes_per_pixel, pages))
+
+
+def peek(path: Path, limits: Limits = DEFAULT_LIMITS) -> Extent:
+    """Return an image file's size, however large, and decode none of its pixels."""
+    format, data = _recognised(path, str(path))
+    with decoding(str(path), format.name):
+        if format.regions:
+            return Extent(*format.codec().extent(Source(data), limits))
+        try:
+            _stored(format, data, _Stop(**vars(limits) | {"array_bytes": NO_LIMITS.array_bytes}))
+        except _Declared as declared:
+            return cast(Extent, declared.args[0])
+        raise ValueError("it holds no pixels")
+
+
+def _recognised(data: bytes | Path, name: str) -> tuple[Format, bytes | Path]:
+    """Return a file's format, and its path if it can be read in parts, or else its bytes."""
+    if isinstance(data, Path) and data.is_file():
+        format = _format_of(read_bytes(data, SIGNATURE_BYTES), name)
+        return format, data if format.streams else read_bytes(data)
+    data = read_bytes(data) if isinstance(data, Path) else data
+    return _format_of(data, name), data
+
+
+def _stored(format: Format, data: bytes | Path, limits: Limits) -> Pages:
+    if format.streams or isinstance(data, Path):
+        return format.codec().read(Source(data), limits)
+    return Pages.of(format.codec().decode(data, limits))
 
 
 def stream_image(
     file: BinaryIO, pages: Sequence[Picture], suffix: str, quality: int | None = None
 ) -> list[str]:
-    """Write the pages to an empty file that can seek; see `encode_image`."""
+    """Write the pages to an empty file that can seek; see `encode_image`.
+
+    To TIFF, pages that have regions are pulled by `core.pages.windows`, each window once, and
+    their metadata is that of their headers.
+    """
     if quality is not None and not 1 <= quality <= 100:
         raise InputError(f"a quality of {quality} is out of range; use 1 to 100")
     format = _format_for(suffix)

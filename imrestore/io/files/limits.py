@@ -11,7 +11,7 @@ class Limits:
     """Sizes past which a file is refused; ``--limit NAME=NUMBER`` changes one."""
 
     pixels: int = 500_000_000
-    """In one image file, over all its pages."""
+    """In one image file, over all its pages; or in one page, of a file that is read by regions."""
     pages: int = 100_000
     array_bytes: int = 4_000_000_000
     """Of the samples or measurements that one file declares."""

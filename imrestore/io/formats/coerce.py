@@ -51,8 +51,8 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
     def lose(loss: str) -> None:
         warn(Loss(f"{format.name} {loss}"))
 
-    def fitted(index: int) -> Picture:
-        page = as_stored(pages[index])
+    def fitted(index: int, page: Picture | None = None) -> Picture:
+        page = as_stored(page or pages[index])
         seen[1:] = [header(page)]
         check_fits(seen, format)
         if index == 0 and count > 1:
@@ -67,6 +67,10 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
             page = _fit_colours(page, lose)
         return fit_metadata(page, format, warn)
 
+    if format.regions and isinstance(pages, Pages) and pages.has_regions:
+        # Such a format holds any samples, so only the headers need fitting.
+        stored = pages.map(as_stored, pointwise=True)
+        return Pages([*map(fitted, range(count), pages.headers)], fitted, stored.region)
     if format.streams:
         return Pages(pages.headers if isinstance(pages, Pages) else pages, fitted)
     check_fits(pages, format)

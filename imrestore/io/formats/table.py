@@ -24,7 +24,7 @@ class Options:
 
 
 class Codec(Protocol):
-    """A module of this package. It has the last two functions if it streams, else the first two.
+    """A module of this package. It has the first two functions, or the others if it streams.
 
     Pages are read as stored, not yet turned upright, and written once fitted to the format.
     """
@@ -35,8 +35,11 @@ class Codec(Protocol):
     def encode(self, pages: Sequence[Picture], options: Options) -> bytes:
         """Return the file."""
 
-    def read(self, source: Source, limits: Limits) -> Pages:
-        """Return the pages, to be decoded one at a time."""
+    def read(self, source: Source, limits: Limits, regions: bool = False) -> Pages:
+        """Return the pages, to be decoded one at a time; `regions` is for a format with them."""
+
+    def extent(self, source: Source, limits: Limits) -> tuple[int, int, int, bool]:
+        """Of a format with regions: return the fields of `images.Extent`."""
 
     def write(self, file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
         """Write to an empty file, taking each page once and in order."""
@@ -47,6 +50,7 @@ class Format:
     """What a file can hold. With no `bits`, that is any number: signed, wide or floating.
 
     A format that is only read has in `written_as` the suffix of the one that is most like it.
+    One that `streams` is read and written a page at a time; with `regions`, a window at a time.
     """
 
     name: str
@@ -61,7 +65,13 @@ class Format:
     metadata: tuple[str, ...] = ("icc", "exif", "xmp", "resolution", "iptc", "comments")
     longest_side: int = 2**31 - 1
     streams: bool = False
+    regions: bool = False
     written_as: str | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it holds samples of any type as they are."""
+        return self.bits is None
 
     def codec(self) -> Codec:
         """Import the format's module, and with it the libraries that only it needs."""
@@ -86,6 +96,7 @@ TIFF = Format(
     modes=("grey", "rgb", "cmyk", "bands"),
     metadata=("icc", "exif", "xmp", "resolution", "iptc", "photoshop", "nodata"),
     streams=True,
+    regions=True,
 )
 JPEG = Format(
     name="JPEG",
@@ -209,9 +220,9 @@ FORMATS = (
     _netpbm("PPM", b"36", ("rgb",)),
     _netpbm("PNM", b"1-6", ("grey", "rgb")),
 )
-READ_SUFFIXES = frozenset(suffix for format in FORMATS for suffix in format.suffixes)
+READ_SUFFIXES = {suffix: format for format in FORMATS for suffix in format.suffixes}
 # The formats that are written.
-BY_SUFFIX = {suffix: f for f in FORMATS for suffix in f.suffixes if not f.written_as}
+BY_SUFFIX = {suffix: format for suffix, format in READ_SUFFIXES.items() if not format.written_as}
 
 
 def detect(data: bytes) -> Format | None:

@@ -11,6 +11,7 @@ from imrestore.core.errors import InputError
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.files.reading import decoding, first_bytes, is_stray
 
+SUFFIXES = (".wav", ".wave", ".bwf")
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 # 24-bit samples are held in the high bytes of 32.
@@ -69,7 +70,7 @@ def is_wav(path: Path) -> bool:
     """Whether a file met in a folder is meant as WAV, by its suffix or its first bytes."""
     if is_stray(path) or path.is_dir():
         return False
-    return path.suffix.lower() in (".wav", ".wave", ".bwf") or _has_signature(first_bytes(path))
+    return path.suffix.lower() in SUFFIXES or _has_signature(first_bytes(path))
 
 
 def _has_signature(data: bytes) -> bool:

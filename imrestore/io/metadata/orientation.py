@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from imrestore.core.arrays import Array
+from imrestore.core.pages import Window, with_planes
 from imrestore.core.picture import Picture
 from imrestore.io.metadata import exif
 
@@ -46,6 +47,16 @@ def turned_back(page: Picture) -> Picture:
     return _stating(page, orientation).with_storage(orientation=1)
 
 
+def stored_window(page: Picture, window: Window) -> Window:
+    """Return where a window of the upright page lies in its file."""
+    swap, *steps = _TURNS.get(page.storage.orientation, (False, 1, 1))
+    rows, columns = (
+        part if step == 1 else slice(length - part.stop, length - part.start)
+        for part, step, length in zip(window, steps, page.pixels.shape, strict=False)
+    )
+    return (columns, rows) if swap else (rows, columns)
+
+
 def _stating(page: Picture, orientation: int) -> Picture:
     return replace(
         page,
@@ -72,9 +83,4 @@ def _turned(page: Picture, orientation: int) -> Picture:
             exif=page.exif and exif.patched(page.exif, changes),
             resolution=page.resolution and page.resolution[::-1],
         )
-    return replace(
-        page,
-        pixels=turn(page.pixels),
-        alpha=None if page.alpha is None else turn(page.alpha),
-        infrared=None if page.infrared is None else turn(page.infrared),
-    )
+    return with_planes(page, turn)

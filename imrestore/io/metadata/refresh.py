@@ -34,15 +34,20 @@ _XMP_ZOOMED = (
 _XMP_THUMBNAIL = rb"""(?<!/)((?:xmp|xap)GImg:image(?:=["']|>))([^<"']*)"""
 
 
-def refreshed(page: Picture) -> Picture:
-    """Return the page with sizes and scales that follow its pixels, and thumbnails made anew."""
+def refreshed(page: Picture, likeness: Array | None = None) -> Picture:
+    """Return the page with sizes and scales that follow its pixels, and thumbnails made anew.
+
+    For a header, `likeness` is a reduced copy of the pixels.
+    """
+    shown = page if likeness is None else replace(page, pixels=likeness)
     if page.exif:
-        page = replace(page, exif=_exif(page.exif, page))
+        block = _with_thumbnail(_exif(page.exif, page), shown)
+        page = replace(page, exif=block)
     if page.xmp:
-        page = replace(page, xmp=_xmp(page.xmp, page))
-    if block := page.storage.photoshop:
-        block = photoshop.refreshed(block, page.zoom(), lambda old: thumbnail(page, old))
-        page = page.with_storage(photoshop=block)
+        page = replace(page, xmp=_xmp(page.xmp, page, shown))
+    if resources := page.storage.photoshop:
+        resources = photoshop.refreshed(resources, page.zoom(), lambda old: thumbnail(shown, old))
+        page = page.with_storage(photoshop=resources)
     return page
 
 
@@ -79,15 +84,11 @@ def _exif(block: bytes, page: Picture) -> bytes:
         for code in codes if zoom != 1 else ():
             if len(ratio := exif.numbers(tags, code)) == 2 and all(ratio):
                 changes[code] = list(as_fraction(zoom * ratio[0] / ratio[1]))
-    block = exif.patched(block, changes)
-    return _with_thumbnail(block, lambda old, room: thumbnail(page, old, room)[0])
+    return exif.patched(block, changes)
 
 
-def _with_thumbnail(block: bytes, make: Callable[[bytes, int], bytes]) -> bytes:
-    """Return the block with its thumbnail, if it has one, wiped and replaced.
-
-    `make` takes the old thumbnail and the most bytes that there is room for, and gives a JPEG.
-    """
+def _with_thumbnail(block: bytes, page: Picture) -> bytes:
+    """Return the block with its thumbnail, if it has one, wiped and replaced."""
     reader, result = exif.Reader(block), bytearray(block)
     link = reader.entries(reader.first).stop
     old = reader.directory(reader.number("I", link)) if reader.first else {}
@@ -99,10 +100,10 @@ def _with_thumbnail(block: bytes, make: Callable[[bytes, int], bytes]) -> bytes:
     is_last = stop >= len(block) - 1
     result[start:stop] = b"" if is_last else bytes(stop - start)
     room = _BLOCK_BYTES - len(result)
-    thumbnail = make(block[start:stop], max(room, stop - start))
-    if is_last or len(thumbnail) > stop - start:
+    jpeg = thumbnail(page, block[start:stop], max(room, stop - start))[0]
+    if is_last or len(jpeg) > stop - start:
         start = len(result)
-    result[start : start + len(thumbnail)] = thumbnail
+    result[start : start + len(jpeg)] = jpeg
     result += bytes(len(result) % 2)
     new = {
         code: old[code]
@@ -111,12 +112,12 @@ def _with_thumbnail(block: bytes, make: Callable[[bytes, int], bytes]) -> bytes:
     }
     new[_COMPRESSION] = exif.Tag.of(exif.SHORT, 6)
     new[_JPEG_START] = exif.Tag.of(exif.LONG, start)
-    new[_JPEG_LENGTH] = exif.Tag.of(exif.LONG, len(thumbnail))
+    new[_JPEG_LENGTH] = exif.Tag.of(exif.LONG, len(jpeg))
     struct.pack_into(f"{reader.order}I", result, link, len(result))
     return bytes(result + exif.serialise(new, len(result), "I", reader.order))
 
 
-def _xmp(packet: bytes, page: Picture) -> bytes:
+def _xmp(packet: bytes, page: Picture, shown: Picture) -> bytes:
     zooms = page.zoom()
     if zooms != (1, 1) or page.storage.orientation > 4:
         for axis, zoom in enumerate(zooms):
@@ -128,7 +129,7 @@ def _xmp(packet: bytes, page: Picture) -> bytes:
         old = b""
         with suppress(ValueError):
             old = base64.b64decode(found[2].replace(b"&#xA;", b""))
-        return found[1] + base64.b64encode(thumbnail(page, old)[0])
+        return found[1] + base64.b64encode(thumbnail(shown, old)[0])
 
     return re.sub(_XMP_THUMBNAIL, remade, packet, count=4)
 

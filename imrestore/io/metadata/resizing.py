@@ -24,18 +24,22 @@ def resized(page: Picture, pixels: Array, alpha: Array | None) -> Picture:
     return replace(page, pixels=pixels, alpha=alpha, infrared=infrared, resolution=resolution)
 
 
+def nearest_places(old: int, new: int) -> Array:
+    """Return for each of `new` places along an axis the nearest of the `old` ones."""
+    return (2 * np.arange(new) + 1) * old // (2 * new)
+
+
 def resampled(samples: Array, size: tuple[int, ...], *, nearest: bool = False) -> Array:
-    """Return samples, with or without channels, at (height, width), in their own type."""
+    """Return samples, with or without channels, at (height, width), in their own type.
+
+    With `nearest`, no new value is made.
+    """
     if samples.shape[:2] == size:
         return samples
     if not any(samples.strides):
         return np.broadcast_to(samples[0, 0], (*size, *samples.shape[2:]))
     if nearest:
-        rows, columns = (
-            (2 * np.arange(new) + 1) * old // (2 * new)
-            for old, new in zip(samples.shape, size, strict=False)
-        )
-        return np.asarray(samples[np.ix_(rows, columns)])
+        return np.asarray(samples[np.ix_(*map(nearest_places, samples.shape, size))])
     if samples.ndim == 3:
         return np.dstack([resampled(samples[..., n], size) for n in range(samples.shape[2])])
     from PIL import Image

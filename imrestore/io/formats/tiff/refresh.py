@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -19,13 +19,6 @@ _RPC_OFFSETS, _RPC_SCALES = slice(2, 4), slice(7, 9)  # Each of the line, then o
 _PRIVATE = 32768
 _NUMBER = rb"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
 _STATISTIC = re.compile(rb'(<Item name="STATISTICS_(\w+)" sample="(\d{1,5})">)[^<]*')
-_STATISTICS: dict[bytes, Callable[[Array, Array], float]] = {
-    b"MINIMUM": lambda valid, _: valid.min(),
-    b"MAXIMUM": lambda valid, _: valid.max(),
-    b"MEAN": lambda valid, _: valid.mean(dtype=np.float64),
-    b"STDDEV": lambda valid, _: valid.std(dtype=np.float64),
-    b"VALID_PERCENT": lambda valid, band: 100 * valid.size / band.size,
-}
 
 
 def has_statistics(tags: Directory) -> bool:
@@ -33,15 +26,29 @@ def has_statistics(tags: Directory) -> bool:
     return bool(_STATISTIC.search(exif.text(tags, codes.GDAL)))
 
 
-def refreshed(tags: Directory, page: Picture, samples: Array, warn: Warn) -> Directory:
-    """Return the tags as they must be for a page that is stored as `samples`."""
+def summary(samples: Array, nodata: float | None) -> Array:
+    """Return for each band the count, least, greatest, mean and variance of the valid samples."""
+    rows = np.zeros((samples.shape[2], 5))
+    for row, band in zip(rows, np.moveaxis(samples, 2, 0), strict=True):
+        valid = band[np.isfinite(band) & (band != (np.nan if nodata is None else nodata))]
+        if valid.size:
+            valid = valid.astype(float)
+            row[:] = valid.size, valid.min(), valid.max(), valid.mean(), valid.var()
+    return rows
+
+
+def refreshed(
+    tags: Directory, page: Picture, count: int, parts: list[Array], warn: Warn
+) -> Directory:
+    """Return the tags for a page stored as `count` samples, given the `summary` of its `parts`."""
     tags = dict(tags)
-    if has_statistics(tags):
-        tags[codes.GDAL] = Tag.text(_statistics(exif.text(tags, codes.GDAL), samples, page.nodata))
+    if parts:
+        text = _statistics(exif.text(tags, codes.GDAL), np.array(parts), page.pixels[..., 0].size)
+        tags[codes.GDAL] = Tag.text(text)
     channels = exif.numbers(codes.stored(page), codes.SAMPLES) or [1]
     for code in (DESCRIPTION, DESCRIPTION + REPEATED):
         text = exif.text(codes.stored(page), code)
-        if codes.is_structure(text) and channels != [samples.shape[2]]:
+        if codes.is_structure(text) and channels != [count]:
             del tags[code]
             if not text.startswith((b"{", b"shape=")):
                 warn(Loss("the stack's description was dropped: the palette became RGB"))
@@ -58,13 +65,21 @@ def refreshed(tags: Directory, page: Picture, samples: Array, warn: Warn) -> Dir
     return tags
 
 
-def _statistics(text: bytes, samples: Array, nodata: float | None) -> bytes:
+def _statistics(text: bytes, parts: Array, pixels: int) -> bytes:
     def measured(found: re.Match[bytes]) -> bytes:
-        if found[2] not in _STATISTICS or int(found[3]) >= samples.shape[2]:
+        band = parts[:, int(found[3]) :][:, :1].reshape(-1, 5)
+        counts, least, greatest, means, variances = band[band[:, 0] > 0].T
+        if not counts.size:
             return found[0]
-        band = samples[..., int(found[3])]
-        valid = band[np.isfinite(band) & (band != (np.nan if nodata is None else nodata))]
-        return found[1] + b"%.14g" % _STATISTICS[found[2]](valid, band) if valid.size else found[0]
+        mean = np.average(means, weights=counts)
+        value = {
+            b"MINIMUM": least.min(),
+            b"MAXIMUM": greatest.max(),
+            b"MEAN": mean,
+            b"STDDEV": np.average(variances + (means - mean) ** 2, weights=counts) ** 0.5,
+            b"VALID_PERCENT": 100 * counts.sum() / pixels,
+        }.get(found[2])
+        return found[0] if value is None else found[1] + b"%.14g" % value
 
     return _STATISTIC.sub(measured, text)
 

@@ -12,7 +12,7 @@ from imrestore.core.picture import COLOUR_CHANNELS, Mode, Picture
 from imrestore.io.formats import palette
 from imrestore.io.formats.tiff import tags as codes
 from imrestore.io.metadata import exif
-from imrestore.io.metadata.exif import LONG, SHORT, Directory, Tag
+from imrestore.io.metadata.exif import SHORT, Directory, Tag
 
 MODES: dict[int, Mode] = {
     PHOTOMETRIC.MINISWHITE: "grey",
@@ -29,8 +29,11 @@ JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.J
 _LUT_STEP = 1500
 
 
-def interpreted(samples: Array, page: Any) -> Picture:
-    """Return the picture in the (height, width, samples) that tifffile decoded of a page."""
+def interpreted(samples: Array, page: Any, whole: Picture | None = None) -> Picture:
+    """Return the picture in the (height, width, samples) that tifffile decoded of a page.
+
+    `whole` is the page's header, for what a part cannot tell: its range, and the kind of alpha.
+    """
     bits = int(np.max(page.bitspersample))
     if page.photometric == PHOTOMETRIC.PALETTE and not _has_lut(page):
         return _look_up(samples, page.colormap, bits, page.iccprofile)
@@ -43,15 +46,17 @@ def interpreted(samples: Array, page: Any) -> Picture:
         mode = "bands"
     # tifffile widens the 5, 6 and 5 bits of 16-bit colour to bytes.
     is_packed = samples.dtype.kind == "u" and np.ndim(page.bitspersample) == 0 and bits % 8
-    picture = Picture.from_samples(samples, mode, (0, 2**bits - 1) if is_packed else None)
+    value_range = whole.value_range if whole else (0, 2**bits - 1) if is_packed else None
+    picture = Picture.from_samples(samples, mode, value_range)
     if _has_infrared(page):
         return replace(
             picture, pixels=samples[..., :3], alpha=None, infrared=samples[..., 3], mode="rgb"
         )
+    is_stated = picture.alpha is not None and EXTRASAMPLE.ASSOCALPHA in page.extrasamples
     return _undo_storage(
         picture.with_storage(
             min_is_white=mode == "grey" and page.photometric == PHOTOMETRIC.MINISWHITE,
-            premultiplied=picture.alpha is not None and EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
+            premultiplied=whole.storage.premultiplied if whole else is_stated,
         )
     )
 
@@ -113,12 +118,8 @@ def _undo_storage(page: Picture) -> Picture:
         return page
     low, high = page.value_range
     if page.storage.premultiplied and page.alpha is not None:
-        alpha = page.alpha[..., None]
-        if low < 0 or (page.pixels > alpha).any():  # Then it is not what the tag says.
-            page = replace(page, storage=replace(page.storage, premultiplied=False))
-        else:
-            straight = np.rint(page.pixels * (high / np.maximum(alpha, 1).astype(np.float64)))
-            page = replace(page, pixels=straight.astype(alpha.dtype))
+        gain = high / np.maximum(page.alpha[..., None], 1).astype(np.float64)
+        page = replace(page, pixels=np.rint(page.pixels * gain).astype(page.pixels.dtype))
     return replace(page, pixels=low + high - page.pixels) if page.storage.min_is_white else page
 
 
@@ -164,10 +165,8 @@ def _meaning(page: Picture) -> tuple[int, list[int]]:
 
 
 def _layout(samples: Array, bits: int, photometric: int, extras: list[int]) -> Directory:
-    height, width, count = samples.shape
+    count = samples.shape[2]
     tags: Directory = {
-        codes.WIDTH: Tag.of(LONG, width),
-        codes.HEIGHT: Tag.of(LONG, height),
         codes.BITS: Tag.of(SHORT, *[bits] * count),
         codes.PHOTOMETRIC: Tag.of(SHORT, photometric),
         codes.SAMPLES: Tag.of(SHORT, count),

@@ -1,14 +1,17 @@
 """Cutting a TIFF page into strips or tiles, and compressing them as its source's were."""
 
+import os
 from collections.abc import Callable
 from io import BytesIO
-from typing import Any
+from itertools import accumulate, product
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from imrestore.core.arrays import Array
+from imrestore.core.pages import Window
 from imrestore.core.threads import thread_map
 from imrestore.io.formats.packing import pack_rows
 from imrestore.io.formats.tiff import tags as codes
@@ -19,6 +22,10 @@ from imrestore.io.metadata.exif import LONG, RATIONAL, SHORT, Directory, Tag
 _STRIP_BYTES = 1 << 18
 _JPEG_ROWS = 16  # Strips must be whole rows of JPEG's largest blocks.
 _LARGEST_TILE = 4096
+# Compressed strips wait until their whole width has come. If more than this would, tiles are used.
+WAITING_BYTES, _TILE = 2**27, 512
+# Uncompressed strips are written in blocks of this size: memory against the number of calls.
+_BARE_BLOCK = 256, 2048
 _FAX = (2, 3, 4)
 _GROUP_4 = 4
 _NO_PREDICTOR, _DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3
@@ -46,10 +53,11 @@ def _number(tags: Directory, code: int, default: int = 0) -> int:
     return (exif.numbers(tags, code) or [default])[0]
 
 
-def coding(layout: Directory, old: Directory, is_jpeg: bool = False) -> Directory:
+def coding(layout: Directory, old: Directory, is_jpeg: bool, waiting_rows: int) -> Directory:
     """Return `layout` with the tags that say how the page is cut up and compressed.
 
     They follow `old`, the source's. Failing that it is ZIP with no predictor, which all read.
+    `waiting_rows` come in parts, and not with their whole width at once.
     """
     width, bits, count = (_number(layout, c) for c in (codes.WIDTH, codes.BITS, codes.SAMPLES))
     compression = _number(old, codes.COMPRESSION, COMPRESSION.NONE if old else 0)
@@ -77,38 +85,104 @@ def coding(layout: Directory, old: Directory, is_jpeg: bool = False) -> Director
     tile = {code: _number(old, code) for code in (codes.TILE_WIDTH, codes.TILE_HEIGHT)}
     if all(0 < side <= _LARGEST_TILE and side % 16 == 0 for side in tile.values()):
         return tags | {code: Tag.of(LONG, side) for code, side in tile.items()}
+    if compression != COMPRESSION.NONE and waiting_rows * width * bits * count > 8 * WAITING_BYTES:
+        return tags | dict.fromkeys(tile, Tag.of(LONG, _TILE))
     rows = -(-8 * _STRIP_BYTES // (width * bits * count * _JPEG_ROWS)) * _JPEG_ROWS
     return tags | {codes.STRIP_ROWS: Tag.of(LONG, min(rows, _number(layout, codes.HEIGHT)))}
 
 
-def segments(samples: Array, tags: Directory, order: str, quality: int = 0) -> list[bytes]:
-    """Return the strips or tiles of (height, width, samples), coded as `tags` say."""
-    height, width, count = samples.shape
-    rows = _number(tags, codes.TILE_HEIGHT) or _number(tags, codes.STRIP_ROWS) or height
-    columns = _number(tags, codes.TILE_WIDTH) or width
-    compression = _number(tags, codes.COMPRESSION, COMPRESSION.NONE)
-    is_separate = _number(tags, codes.PLANAR) == _SEPARATE
-    planes = [samples[..., n : n + 1] for n in range(count)] if is_separate else [samples]
-    parts = [
-        plane[top : top + rows, left : left + columns]
-        for plane in planes
-        for top in range(0, height, rows)
-        for left in range(0, width, columns)
-    ]
+class Segments:
+    """The strips or tiles that `tags` describe, each written once all its samples have come.
 
-    def coded(part: Array) -> bytes:
-        if codes.TILE_WIDTH in tags and part.shape[:2] != (rows, columns):
+    Uncompressed ones have their `lengths` at once, and go to `starts` if that is set beforehand.
+    """
+
+    def __init__(self, file: BinaryIO, tags: Directory, order: str, quality: int = 0) -> None:
+        self._file, self._tags, self._order, self._quality = file, tags, order, quality
+        self._size = height, width = _number(tags, codes.HEIGHT), _number(tags, codes.WIDTH)
+        self._is_tiled = codes.TILE_WIDTH in tags
+        rows = _number(tags, codes.TILE_HEIGHT) or _number(tags, codes.STRIP_ROWS) or height
+        self._shape = rows, _number(tags, codes.TILE_WIDTH) or width
+        self._compression = _number(tags, codes.COMPRESSION, COMPRESSION.NONE)
+        count = _number(tags, codes.SAMPLES, 1)
+        self._planes = count if _number(tags, codes.PLANAR) == _SEPARATE else 1
+        self._bits = _number(tags, codes.BITS, 1) * count // self._planes
+        self._row_bytes = -(-self._shape[1] * self._bits // 8)
+        self._is_bare = self._compression == COMPRESSION.NONE and not self._is_tiled
+        self._waiting: dict[tuple[int, ...], tuple[Array, int]] = {}  # With the pixels it lacks.
+        self.starts: list[int] = []
+        self.lengths = [
+            self._row_bytes * (rows if self._is_tiled else min(rows, height - top))
+            for _, top in product(range(self._planes), range(0, height, rows))
+            for _ in range(0, width, self._shape[1])
+        ]
+
+    def add(self, samples: Array, window: Window) -> None:
+        """Take the (height, width, samples) of a window that overlaps no earlier one."""
+        if not self.starts:
+            self.starts = list(accumulate(self.lengths, initial=self._file.seek(0, os.SEEK_END)))
+            end = self.starts.pop()
+            if self._compression == COMPRESSION.NONE:  # In one run, as ImageJ needs them.
+                self._file.seek(end - 1)
+                self._file.write(b"\0")
+        sides = _BARE_BLOCK if self._is_bare else self._shape
+        spans = (range(w.start // s * s, w.stop, s) for w, s in zip(window, sides, strict=True))
+        blocks = {at: self._filled(at, sides, samples, window) for at in product(*spans)}
+        parts = {
+            (plane, *at): block[..., plane : plane + 1] if self._planes > 1 else block
+            for plane in range(self._planes)
+            for at, block in blocks.items()
+            if block is not None
+        }
+        for place, data in zip(parts, thread_map(self._coded, parts.values()), strict=True):
+            self._write(data, len(parts[place]), *place)
+
+    def _filled(
+        self, corner: tuple[int, ...], sides: tuple[int, int], samples: Array, window: Window
+    ) -> Array | None:
+        """Put the samples in the block at `corner`, and return that if it is now complete."""
+        shape, source, target = [], [], []
+        for at, side, length, part in zip(corner, sides, self._size, window, strict=True):
+            start, stop = max(at, part.start), min(at + side, part.stop)
+            shape.append(min(side, length - at))
+            source.append(slice(start - part.start, stop - part.start))
+            target.append(slice(start - at, stop - at))
+        new = samples[tuple(source)]
+        if new.shape[:2] == tuple(shape):
+            return new
+        block, lacking = self._waiting.pop(corner, None) or (
+            np.empty((*shape, new.shape[2]), new.dtype),
+            shape[0] * shape[1],
+        )
+        block[tuple(target)] = new
+        if lacking := lacking - new[..., 0].size:
+            self._waiting[corner] = block, lacking
+        return None if lacking else block
+
+    def _coded(self, part: Array) -> bytes:
+        tags, (rows, columns) = self._tags, self._shape
+        if self._is_tiled and part.shape[:2] != self._shape:
             part = np.pad(
                 part, ((0, rows - len(part)), (0, columns - part.shape[1]), (0, 0)), "edge"
             )
-        if compression == COMPRESSION.JPEG:
-            return _jpeg(part, quality, "420" if _number(tags, codes.SUBSAMPLING) == 2 else "444")
-        if compression == _GROUP_4:
+        if self._compression == COMPRESSION.JPEG:
+            return _jpeg(part, self._quality, _number(tags, codes.SUBSAMPLING) == 2)
+        if self._compression == _GROUP_4:
             return _fax(part[..., 0])
-        packed = _rows(part, _number(tags, codes.BITS, 1), _number(tags, codes.PREDICTOR), order)
-        return bytes(_COMPRESSORS[compression](packed))
+        bits, predictor = _number(tags, codes.BITS, 1), _number(tags, codes.PREDICTOR)
+        return bytes(_COMPRESSORS[self._compression](_rows(part, bits, predictor, self._order)))
 
-    return thread_map(coded, parts)
+    def _write(self, data: bytes, rows: int, plane: int, top: int, left: int) -> None:
+        height, width = self._shape
+        down, across = -(-self._size[0] // height), -(-self._size[1] // width)
+        size = len(data) // rows if self._is_bare else len(data)
+        for row, start in enumerate(range(0, len(data), size), top):
+            number = (plane * down + row // height) * across + left // width
+            if self._compression != COMPRESSION.NONE:
+                self.starts[number], self.lengths[number] = self._file.seek(0, os.SEEK_END), size
+            inside = row % height * self._row_bytes + left % width * self._bits // 8
+            self._file.seek(self.starts[number] + inside)
+            self._file.write(data[start : start + size])
 
 
 def _rows(part: Array, bits: int, predictor: int, order: str) -> Array:
@@ -125,10 +199,10 @@ def _rows(part: Array, bits: int, predictor: int, order: str) -> Array:
     return part.reshape(len(part), -1).view(np.uint8)
 
 
-def _jpeg(part: Array, quality: int, subsampling: str) -> bytes:
+def _jpeg(part: Array, quality: int, is_halved: bool) -> bytes:
     is_grey = part.shape[2] == 1
     part = np.array(part[..., 0] if is_grey else part, order="C")
-    subsampling = "444" if is_grey else subsampling
+    subsampling = "420" if is_halved and not is_grey else "444"
     return bytes(imagecodecs.jpeg8_encode(part, quality, subsampling=subsampling, optimize=True))
 
 

@@ -1,7 +1,8 @@
-"""The pages of a TIFF file, decoded one at a time by tifffile."""
+"""The pages of a TIFF file, decoded by tifffile one at a time or by regions."""
 
 import logging
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,14 +12,15 @@ from tifffile import PHOTOMETRIC
 
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
-from imrestore.core.pages import header
-from imrestore.core.picture import Extra, Picture, nominal_range
+from imrestore.core.pages import Window, header, whole, windows, with_pixels
+from imrestore.core.picture import Extra, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.core.threads import thread_count
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats import trailers
 from imrestore.io.formats.tiff import samples as tiff_samples
 from imrestore.io.formats.tiff import tags as tiff_tags
+from imrestore.io.formats.tiff.regions import Regions, has_regions
 from imrestore.io.metadata import exif
 
 # The keys of a subimage's extras: it is a reduced copy of the page; it is the page's infrared
@@ -45,48 +47,94 @@ class _Group:
 
 
 class Stack:
-    """An open TIFF file. `headers` has a picture for each plane of each full image."""
+    """An open TIFF file. `headers` has a picture for each plane of each full image.
+
+    `pixels` and `bytes` count them all, and are for the caller to hold against the limits.
+    """
 
     def __init__(self, source: Source, limits: Limits) -> None:
         self.source, self._limits = source, limits
         self._reader = exif.Reader(source)
-        count = _count_directories(self._reader, limits)
-        source.file.seek(0)
-        # Read by maker, these formats' pages would lack their own tags.
-        self._file: Any = tifffile.TiffFile(source.file, is_lsm=False, is_scanimage=False)
-        self._repeats = self._count_repeats() if count == 1 else 1
-        self._extent = self._pixels = self._bytes = 0
+        self._extent = self.pixels = self.bytes = 0
         self._places: list[tuple[_Group, int]] = []
+        self._regions: dict[int, Regions] = {}  # Of the directories that were last read.
+        self._subimages: list[Any] = []
         self.headers: list[Picture] = []
+        self.has_regions = True
+        with source.lock:
+            self._open(_count_directories(self._reader, limits))
+
+    def _open(self, count: int) -> None:
+        self.source.file.seek(0)
+        # Read by maker, these formats' pages would lack their own tags.
+        self._file: Any = tifffile.TiffFile(self.source.file, is_lsm=False, is_scanimage=False)
+        self._repeats = self._count_repeats() if count == 1 else 1
         for group in self._groups(count):
             page: Any = self._file.pages[group.number]
             planes = self._repeats * page.imagedepth
-            limits.check("pages", len(self._places) + planes)
+            self._limits.check("pages", len(self._places) + planes)
             self._admit(page, self._repeats)
             picture = self._with_subimages(self._header(page), page, group)
             for plane in range(planes):
-                self.headers.append(picture.with_storage(source=source, index=len(self._places)))
+                self.headers.append(
+                    picture.with_storage(source=self.source, index=len(self._places))
+                )
                 self._places.append((group, plane))
         self.headers[0] = self.headers[0].with_extras(*self._file_extras())
-        self._share_range()
 
-    def load(self, index: int) -> Picture:
-        """Decode one page."""
+    def survey(self) -> None:
+        """Put in the headers what only the samples tell, reading those that have it to tell."""
+        wide: dict[np.dtype[Any], list[int]] = {}
+        for index, page in enumerate(self.headers):
+            if not page.is_float and page.pixels.itemsize > 2 and page.bits % 8 == 0:
+                wide.setdefault(page.pixels.dtype, []).append(index)
+        for dtype, indices in wide.items():  # Their range follows their values, and is shared.
+            shared = shared_range(dtype, (part for n in indices for part in self._parts(n)))
+            for index in indices:
+                self.headers[index] = replace(self.headers[index], value_range=shared)
+        for index, page in enumerate(self.headers):
+            if page.storage.premultiplied and not page.is_float:
+                exceeds = ((part[..., :-1] > part[..., -1:]).any() for part in self._parts(index))
+                if page.value_range[0] < 0 or any(exceeds):  # Then it is not what the tag says.
+                    self.headers[index] = page.with_storage(premultiplied=False)
+
+    def load(self, index: int, window: Window | None = None) -> Picture:
+        """Decode one page, or a window of it as it lies in the file."""
+        (group, plane), known = self._places[index], self.headers[index]
+        if window is None:
+            pixels = math.prod(known.pixels.shape[:2])
+            self._limits.check_image(pixels, known.pixels[0, 0].nbytes)
+        picture = self._decoded(self._directory(group, group.number), plane, window, known)
+        if group.infrared is None:
+            return picture
+        regions = self._directory(group, group.infrared)
+        with self.source.lock:
+            like = replace(self._header(regions.page), value_range=known.value_range)
+        return replace(picture, infrared=self._decoded(regions, 0, window, like).pixels[..., 0])
+
+    def subimage(self, known: Picture) -> Callable[[Window], Picture]:
+        """Return what decodes windows of a mask or further image, given its header."""
+        with self.source.lock:
+            regions = Regions(self._subimages[known.storage.index], self.source)
+        return lambda window: self._decoded(regions, 0, window, known)
+
+    def _directory(self, group: _Group, number: int) -> Regions:
+        with self.source.lock:
+            if number not in self._regions:
+                own = self._regions.keys() & (group.number, group.infrared)
+                self._regions = {other: self._regions[other] for other in own}
+                self._regions[number] = Regions(self._file.pages[number], self.source)
+            return self._regions[number]
+
+    def _parts(self, index: int) -> Iterator[Array]:
         group, plane = self._places[index]
-        known = self.headers[index]
-        picture = self._decoded(self._file.pages[group.number], plane)
-        infrared = picture.infrared
-        if group.infrared is not None:
-            infrared = self._decoded(self._file.pages[group.infrared]).pixels[..., 0]
-        known = known.with_storage(premultiplied=picture.storage.premultiplied)
-        if len(self.headers) == 1 or known.storage.min_is_white:
-            known = replace(known, value_range=picture.value_range)
-        return replace(known, pixels=picture.pixels, alpha=picture.alpha, infrared=infrared)
+        regions = self._directory(group, group.number)
+        return (regions.samples(plane, each) for each in windows(regions.page.shaped[2:4]))
 
     def plain_segments(self, index: int) -> list[tuple[int, int]]:
         """Return the start and length of a page's segments, if they are its bare samples."""
         group, plane = self._places[index]
-        page = self._file.pages[group.number]
+        page = self._directory(group, group.number).page
         if (page.compression, page.fillorder, page.predictor, page.imagedepth) != (1, 1, 1, 1):
             return []
         starts = [start + plane * page.nbytes for start in page.dataoffsets]
@@ -131,7 +179,7 @@ class Stack:
         return bool(is_colour and first.bitspersample == 16)
 
     def _admit(self, page: Any, repeats: int = 1) -> None:
-        """Check that a page can be decoded, is all there, and keeps the file within the limits."""
+        """Check that a page can be decoded and is all there, and count its size."""
         if (
             page.photometric not in tiff_samples.MODES
             or page.dtype is None
@@ -147,11 +195,11 @@ class Stack:
             kind = getattr(page.compression, "name", page.compression)
             kind = "subsampled YCbCr" if is_subsampled else kind
             raise InputError(f"TIFF compression {kind} is not supported; export it with LZW or ZIP")
-        self._pixels += repeats * math.prod(page.shaped[1:4])
-        self._bytes += repeats * math.prod(page.shaped) * page.dtype.itemsize
-        self._limits.check("pixels", self._pixels)
-        self._limits.check("array_bytes", self._bytes)
-        self._limits.check("array_bytes", math.prod(page.chunks) * page.dtype.itemsize)
+        self.pixels += repeats * math.prod(page.shaped[1:4])
+        self.bytes += repeats * math.prod(page.shaped) * page.dtype.itemsize
+        self.has_regions &= has_regions(page)
+        if page.compression != 1 or page.is_tiled:
+            self._limits.check("array_bytes", math.prod(page.chunks) * page.dtype.itemsize)
         # tifffile would fill what is missing with zeros.
         ends = [sum(part) for part in zip(page.dataoffsets, page.databytecounts, strict=True)]
         # The size of bare samples is known without the counts, which some writers overstate.
@@ -168,18 +216,19 @@ class Stack:
             picture = picture.with_storage(lossy_bytes=lossy_bytes)
         return tiff_tags.with_metadata(picture, self._reader, page.offset)
 
-    def _decoded(self, page: Any, plane: int = 0) -> Picture:
-        array: Array
-        if self._repeats > 1:
-            start = page.dataoffsets[0] + plane * page.nbytes
-            stored = page.dtype.newbyteorder(self._reader.order)
-            array, plane = np.frombuffer(self.source[start : start + page.nbytes], stored), 0
-            array = array.astype(page.dtype)
+    def _decoded(
+        self, regions: Regions, plane: int, window: Window | None, known: Picture
+    ) -> Picture:
+        page = regions.page
+        if window or self._repeats > 1:
+            samples = regions.samples(plane, window or whole(page.shaped[2:4]))
         else:
-            array = page.asarray(maxworkers=thread_count())
-        samples = np.moveaxis(array.reshape(page.shaped)[:, plane], 0, 2)
-        samples = np.ascontiguousarray(samples.reshape(*page.shaped[2:4], -1))
-        return tiff_samples.interpreted(samples, page)
+            with self.source.lock:
+                array = page.asarray(maxworkers=thread_count())
+            samples = np.moveaxis(array.reshape(page.shaped)[:, plane], 0, 2)
+            samples = np.ascontiguousarray(samples.reshape(*page.shaped[2:4], -1))
+        with self.source.lock:  # tifffile reads a tag when it is asked for.
+            return with_pixels(known, tiff_samples.interpreted(samples, page, known))
 
     def _with_subimages(self, picture: Picture, page: Any, group: _Group) -> Picture:
         others = [(self._file.pages, number) for number in group.others]
@@ -201,7 +250,7 @@ class Stack:
         return picture.with_storage(subimages=tuple(subimages))
 
     def _subimage(self, other: Any, page: Any, is_infrared: bool) -> tuple[Picture, str]:
-        """Return a page's subimage, with pixels unless they follow from the page, and its name."""
+        """Return the header of a page's subimage, and its name."""
         (height, width), (rows, columns) = page.shaped[2:4], other.shaped[2:4]
         is_alike = abs(rows * width - columns * height) <= _LEVEL_TOLERANCE * max(height, width)
         if is_alike and rows <= height and not (other.is_mask or is_infrared) and other.is_reduced:
@@ -212,10 +261,10 @@ class Stack:
         known = self._header(other)
         if is_infrared:
             return known.with_extras(Extra("", "TIFF", INFRARED)), ""
-        picture = self._decoded(other)
-        known = replace(
-            known, pixels=picture.pixels, alpha=picture.alpha, infrared=picture.infrared
-        )
+        known = known.with_storage(source=self.source, index=len(self._subimages))
+        self._subimages.append(other)
+        if has_regions(other):
+            self.subimage(known)((slice(0, 1), slice(0, 1)))  # Fails now if it cannot be read.
         return known, "the mask" if other.is_mask else "the further image"
 
     def _file_extras(self) -> list[Extra]:
@@ -226,19 +275,6 @@ class Stack:
         if len(self.source) - end > self._limits.metadata_bytes:
             return [Extra("the bytes after the last page", "TIFF", tiff_tags.POSITIONED)]
         return [extra for extra in trailers.extras("TIFF", self.source[end:]) if extra.name]
-
-    def _share_range(self) -> None:
-        """Give pages of wide integers, whose range follows their values, the same one."""
-        wide: dict[np.dtype[Any], list[int]] = {}
-        for index, page in enumerate(self.headers if len(self.headers) > 1 else ()):
-            if not page.is_float and page.pixels.itemsize > 2 and not page.storage.min_is_white:
-                wide.setdefault(page.pixels.dtype, []).append(index)
-        for dtype, indices in wide.items():
-            places = (self._places[index] for index in indices)
-            ranges = [self._decoded(self._file.pages[g.number], n).value_range for g, n in places]
-            shared = nominal_range(np.array(ranges, dtype))
-            for index in indices:
-                self.headers[index] = replace(self.headers[index], value_range=shared)
 
 
 def _count_directories(reader: exif.Reader, limits: Limits) -> int:
