@@ -22,13 +22,7 @@ if TYPE_CHECKING:
     from imrestore.api.running import Restoration, restore
     from imrestore.api.sensing import cs_measure, cs_recover
     from imrestore.core.errors import InputError
-    from imrestore.metrics.csim import csim
-    from imrestore.metrics.fsim import fsim
-    from imrestore.metrics.ms_ssim import ms_ssim
-    from imrestore.metrics.mse import mse
-    from imrestore.metrics.psnr import psnr
-    from imrestore.metrics.ssim import ssim
-    from imrestore.metrics.visible_changes import visible_changes
+    from imrestore.metrics.arrays import csim, fsim, ms_ssim, mse, psnr, ssim, visible_changes
     from imrestore.operators.base import Operator
     from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
@@ -53,8 +47,7 @@ _NAMES = {
     "solvers.interface": "Parameters Problem Solution Solver",
     "operators.base": "Operator",
     "core.errors": "InputError",
-    "metrics.visible_changes": "visible_changes",
-    **{f"metrics.{name}": name for name in ("csim", "fsim", "ms_ssim", "mse", "psnr", "ssim")},
+    "metrics.arrays": "csim fsim ms_ssim mse psnr ssim visible_changes",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

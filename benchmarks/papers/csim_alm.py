@@ -7,9 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.papers.settings import paper_parameters
 from benchmarks.papers.sheet import Images, Panel, Sheet
-from imrestore.metrics.fsim import fsim
-from imrestore.metrics.psnr import psnr
-from imrestore.metrics.ssim import ssim
+from imrestore import fsim, psnr, ssim
 from imrestore.operators.base import Identity
 from imrestore.operators.dictionaries import patch_dictionary
 from imrestore.solvers.interface import Problem

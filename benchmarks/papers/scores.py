@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.papers.sheet import Images
+from imrestore import psnr, ssim
 from imrestore.core.arrays import Floats
-from imrestore.metrics.psnr import psnr
-from imrestore.metrics.ssim import ssim
 
 
 def mean_scores(images: Images, results: Sequence[Floats]) -> dict[str, float]:

@@ -4,9 +4,8 @@ import numpy as np
 
 from benchmarks.papers.settings import paper_parameters
 from benchmarks.papers.sheet import Images, Panel, Sheet
+from imrestore import psnr, ssim
 from imrestore.core.arrays import Floats
-from imrestore.metrics.psnr import psnr
-from imrestore.metrics.ssim import ssim
 from imrestore.operators.base import Identity
 from imrestore.operators.blur import Blur
 from imrestore.operators.downsample import Downsample

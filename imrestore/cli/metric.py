@@ -1,6 +1,5 @@
 """The ``metric`` command."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -96,21 +95,7 @@ _gates = together(
     "repeat.",
 )
 @reporting
-def metric(
-    reference: Path,
-    test: Path,
-    diff: Path | None,
-    update: bool,
-    only: tuple[str, ...],
-    partial: bool,
-    config: Path | None,
-    as_json: bool,
-    reports: tuple[Path, ...],
-    jobs: int | None,
-    limits: tuple[str, ...],
-    quiet: bool,
-    **criteria: Any,
-) -> None:
+def metric(as_json: bool, jobs: int | None, limits: list[str], quiet: bool, **given: Any) -> None:
     """Score images against references, and gate on the scores.
 
     REF and TEST are two files, or two folders whose images are matched by relative path. A
@@ -130,9 +115,10 @@ def metric(
     from imrestore.io.files.limits import parse_limits
     from imrestore.reports.formats import write_report
 
-    given = {key: value for key, value in criteria.items() if value not in (None, ())}
-    bounds = parse_limits(limits)
-    run = Run(Request(reference, test, given, config, diff, update, partial, only, reports, bounds))
+    places = {key: given.pop(key) for key in Request._fields if key in given}
+    options = {key: value for key, value in given.items() if value not in (None, ())}
+    request = Request(**places, options=options, limits=parse_limits(limits))
+    run = Run(request)
     for warning in run.warnings:
         print_warning(warning)
     with thread_budget(jobs):
@@ -143,10 +129,10 @@ def metric(
             # The files come first: the console may be a pipe that nobody reads.
             report = run.report()
             try:
-                for path in reports:
+                for path in request.reports:
                     write_report(path, report)
             finally:
-                _print(report, run.finished(), as_json, update)
+                _print(report, run.finished(), as_json, request.update)
     if run.no_baseline and not report.counts["error"]:
         print_error(run.no_baseline)
     if not report.passed:
@@ -171,8 +157,17 @@ def _print(report: "Report", finished: list["Record"], as_json: bool, update: bo
         return
     # Failures come last, where the end of a log shows them.
     for record in sorted(report.records, key=lambda record: record.status == "failed"):
-        if record.status != "error":
-            _print_result(record, report)
+        if record.status == "error":
+            continue
+        word = record.updated or text.status_text(record, report)
+        name = text.printable(str(record.reference if record.updated else record.input))
+        line = f"{click.style(word.ljust(8), fg=_COLOURS.get(word))} {name}"
+        if record.layout:
+            remark = "identical, " if record.identical else ""
+            line += f"  {text.scores_text(record)} ({remark}range {record.layout.data_range:.10g})"
+        echo(line)
+        for problem in (*text.problems(record), *text.details(record)):
+            echo(f"{'':9}{text.printable(problem)}")
     if notice:
         echo(f"note: {notice}")
     if update:
@@ -181,17 +176,3 @@ def _print(report: "Report", finished: list["Record"], as_json: bool, update: bo
         echo(f"baseline: {', '.join(counts) or 'unchanged'}")
     if len(report.records) > 1 and not (update and report.passed):
         echo(text.summary(report))
-
-
-def _print_result(record: "Record", report: "Report") -> None:
-    from imrestore.reports import text
-
-    word = record.updated or text.status_text(record, report)
-    name = text.printable(str(record.reference if record.updated else record.input))
-    line = f"{click.style(word.ljust(8), fg=_COLOURS.get(word))} {name}"
-    if record.layout:
-        remark = "identical, " if record.identical else ""
-        line += f"  {text.scores_text(record)} ({remark}range {record.layout.data_range:.10g})"
-    echo(line)
-    for problem in (*text.problems(record), *text.details(record)):
-        echo(f"{'':9}{text.printable(problem)}")

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from imrestore.core.channels import Channels
 from imrestore.core.errors import InputError
-from imrestore.metrics import csim
 from imrestore.metrics.boxes import Box
-from imrestore.metrics.table import DEFAULT_METRICS, GATES, METRICS, Metric
+from imrestore.metrics.table import CSIM_K1, CSIM_K2, DEFAULT_METRICS, GATES, METRICS, Metric
 
 _GATE_KEYS = {gate.replace("-", "_"): metric for gate, metric in GATES.items()}
 
@@ -49,13 +48,13 @@ class Criteria:
     size_tolerance: int = 0
     channels: Channels = "auto"
     data_range: float | None = None
-    csim_k1: float = csim.K1
-    csim_k2: float = csim.K2
+    csim_k1: float = CSIM_K1
+    csim_k2: float = CSIM_K2
     csim_block: int | None = None
 
     def changed(self, changes: Mapping[str, Any]) -> "Criteria":
-        """Return these with values as users write them. None turns a gate off; areas add up."""
-        values = {key: _checked(key, value) for key, value in changes.items()}
+        """Return these with other `checked` values. None turns a gate off; areas add up."""
+        values = {key: value for key, value in changes.items() if key in TYPES}
         for key in {"ignore", "ignore_mask"} & values.keys():
             values[key] = tuple(dict.fromkeys([*getattr(self, key), *values[key]]))
         gates = {key: values.pop(key, self.gates.get(key)) for key in _GATE_KEYS}
@@ -81,8 +80,7 @@ class Criteria:
 
     def as_config(self) -> dict[str, Any]:
         """Return the config that gives these criteria."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)} | {**self.gates}
-        return as_plain({key: values.get(key) for key in TYPES})
+        return as_plain({key: getattr(self, key, self.gates.get(key)) for key in TYPES})
 
 
 def as_plain(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -95,11 +93,12 @@ def as_plain(values: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return values as users write them in the form that `Criteria` has."""
+    return {key: None if value is None else _checked(key, value) for key, value in given.items()}
+
+
 def _checked(key: str, value: Any) -> Any:
-    if key not in TYPES:
-        raise InputError(f"there is no option {key!r}; choose from {', '.join(TYPES)}")
-    if value is None:
-        return None
     if key == "metrics":
         return [_metric(name) for text in value for name in text.split(",")]
     if key == "ignore":

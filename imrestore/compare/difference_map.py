@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from imrestore.core.arrays import Array
-from imrestore.core.threads import thread_map
 from imrestore.metrics.alignment import Alignment, Move
 from imrestore.metrics.boxes import CELL, Box, block_maxima, connected_boxes
 from imrestore.metrics.pair import Pair
@@ -90,11 +89,11 @@ def _indices(marks: Marks, view: Box, factor: int) -> Array:
     least = LEAST_DIFFERENCE / 255 if alignment or marks.regions is not None else 0
     unmatched = []
     if alignment:
-        alone = Pair(pair.operands[1], pair.operands[1], data_range=pair.given_range)
+        alone = Pair(pair.test, pair.test, pair.given_range)
         unmatched = [(gap, _PLAIN) for gap in alignment.gaps]
         unmatched += [(move.box, _INSERTED) for move in alignment.moves if move.rows > 0]
 
-    def draw(tile: Box) -> None:
+    def draw(pair: Pair, tile: Box) -> None:
         found = _tile_indices(pair, tile, least)
         if marks.regions is not None:
             muted = found >= _CHANGED
@@ -106,8 +105,7 @@ def _indices(marks: Marks, view: Box, factor: int) -> Array:
                 found[part.relative_to(tile).slices] = _tile_indices(alone, part) + first
         indices[tile.reduced(factor).relative_to(frame).slices] = block_maxima(found, factor)
 
-    if (common := pair.frame.within(view)).area:
-        thread_map(draw, common.tiles(factor))
+    pair.map(draw, factor, pair.frame.within(view))
     return indices
 
 
@@ -159,14 +157,9 @@ def _outline(indices: Array, box: Box, frame: Box) -> None:
     """Draw around `box`, thickly enough to show when the whole picture fits on a screen."""
     thickness = max(2, min(frame.width, frame.height) // 350)
     inner = box.grown(thickness)
-    x, y, width, height = inner.grown(thickness)
-    for side in (
-        Box(x, y, width, thickness),
-        Box(x, inner.bottom, width, thickness),
-        Box(x, y, thickness, height),
-        Box(inner.right, y, thickness, height),
-    ):
-        indices[side.within(frame).slices] = _OUTLINE
+    inside = indices[inner.within(frame).slices].copy()
+    indices[inner.grown(thickness).within(frame).slices] = _OUTLINE
+    indices[inner.within(frame).slices] = inside
 
 
 def _palette(strengths: Array, marks: Marks) -> Array:

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from imrestore.compare.rules import matches
 from imrestore.core.errors import InputError
 from imrestore.io.files.atomic import check_writable
-from imrestore.io.files.folders import is_folder, real, walk
+from imrestore.io.files.folders import is_file, is_folder, real, walk
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.images import check_image_output, is_image, is_unread_picture
 from imrestore.reports.formats import shows_pictures
@@ -50,12 +51,18 @@ class Match(NamedTuple):
     has_test: bool = True
     diff: Path | None = None
     is_alone: bool = False
-    is_readable: bool = True
 
-    def record(self) -> Record:
-        """Return its record, with nothing found yet."""
+    def record(self, **found: Any) -> Record:
+        """Return its record, with what has been `found` so far."""
         name = None if self.is_alone else self.name
-        return Record(input=str(self.test), reference=str(self.reference), name=name)
+        return Record(input=str(self.test), reference=str(self.reference), name=name, **found)
+
+    def is_same_unread_picture(self) -> bool:
+        """Whether the files have equal bytes, in a format of which nothing else can be told."""
+        with suppress(OSError):
+            is_unread = is_file(self.test) and is_unread_picture(self.test)
+            return is_unread and self.reference.read_bytes() == self.test.read_bytes()
+        return False
 
 
 def match_files(request: Request) -> list[Match]:
@@ -104,39 +111,28 @@ def match_folders(request: Request, masks: Collection[Path]) -> list[Match]:
         raise InputError(f"{test}: no such folder; check the path")
     # One tree may lie inside the other.
     passed_over = {real(path) for path in (reference, test, *masks)}
-    unread = set()
-
-    def is_picture(path: Path) -> bool:
-        if is_image(path):
-            return True
-        if found := is_unread_picture(path):
-            unread.add(path)
-        return found
-
-    old = set(walk(reference, is_picture, passed_over)) if is_folder(reference) else set()
-    new = set(walk(test, is_picture, passed_over))
-    if request.update and all(test / name in unread for name in new):
+    old = set(walk(reference, _is_picture, passed_over)) if is_folder(reference) else set()
+    new = set(walk(test, _is_picture, passed_over))
+    if request.update and not new:
         raise InputError(f"{test}: holds no images, so the baseline is left alone; check the path")
     diffs = _diff_paths(diff, sorted(old | new)) if diff else {}
     names = new if request.partial else old | new
     if request.only:
         names = {name for pattern in request.only for name in _chosen(pattern, names, request)}
-    found = []
-    for name in sorted(names):
-        sides = (reference / name, name in old), (test / name, name in new)
-        is_readable = any(exists and path not in unread for path, exists in sides)
-        (first, has_first), (second, has_second) = sides
-        match = Match(name, first, second, has_first, has_second, diffs.get(name))
-        found.append(match._replace(is_readable=is_readable))
-    return found
+    return [
+        Match(name, reference / name, test / name, name in old, name in new, diffs.get(name))
+        for name in sorted(names)
+    ]
+
+
+def _is_picture(path: Path) -> bool:
+    return is_image(path) or is_unread_picture(path)
 
 
 def _chosen(pattern: str, names: Collection[str], request: Request) -> list[str]:
     """Return the one image of this name or path, or else those that it matches as a glob."""
     path = Path(pattern)
-    folders = [
-        folder for folder in (request.test, request.reference) if path.is_relative_to(folder)
-    ]
+    folders = filter(path.is_relative_to, (request.test, request.reference))
     for name in (pattern, *(path.relative_to(folder).as_posix() for folder in folders)):
         if name in names:
             return [name]

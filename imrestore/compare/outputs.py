@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Collection, Sequence
-from io import BytesIO
 from pathlib import Path
 
-from imrestore.compare.criteria import Criteria
+from imrestore.compare.difference_map import PALETTE_END
 from imrestore.compare.matching import Match
 from imrestore.compare.pages import mismatch
 from imrestore.compare.scores import score
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
-from imrestore.io.files.atomic import write_atomically
+from imrestore.core.source import Source
+from imrestore.io.files.atomic import replacing
 from imrestore.io.files.folders import is_folder, real, walk
 from imrestore.io.files.limits import Limits
-from imrestore.io.files.reading import read_bytes
+from imrestore.io.files.reading import SIGNATURE_BYTES, read_bytes
 from imrestore.io.formats.table import BY_SUFFIX, detect
 from imrestore.io.images import decode_image, encode_image, write_image
 
@@ -25,21 +25,22 @@ _KEYWORD = "imrestore difference from"
 _HEAD_BYTES = 8192  # Room for the header, the palette and the longest path.
 
 
-def accept(match: Match, data: bytes, pages: Sequence[Picture], limits: Limits) -> str:
+def accept(match: Match, data: bytes | Path, pages: Sequence[Picture], limits: Limits) -> str:
     """Make the reference hold the test file's `data` and `pages`; return what was done."""
     if not match.has_test:
         _delete(match.reference)
         return "deleted"
-    suffix = match.reference.suffix.lower()
-    if suffix != match.test.suffix.lower() and BY_SUFFIX.get(suffix) not in (None, detect(data)):
+    suffix, format = match.reference.suffix.lower(), detect(Source(data)[:SIGNATURE_BYTES])
+    if suffix != match.test.suffix.lower() and BY_SUFFIX.get(suffix) not in (None, format):
         data, _ = encode_image(pages, suffix)
         kept = decode_image(data, str(match.reference), limits)
-        if mismatch(kept, pages) or not score(kept, pages, Criteria(metrics=())).identical:
+        if mismatch(kept, pages) or not score(kept, pages).identical:
             raise InputError(
                 f"{match.reference}: {suffix} cannot hold {match.test} exactly; "
                 "keep the baseline in the format of the test image"
             )
-    write_atomically(match.reference, data)
+    with replacing(match.reference) as file:
+        (source := Source(data)).copy_to(file, 0, len(source))
     return "replaced" if match.has_reference else "added"
 
 
@@ -51,17 +52,15 @@ def write_difference(path: Path, reference: Path, indices: Array, palette: Array
     # As a palette image, the map needs a third of the memory.
     from PIL import Image, PngImagePlugin
 
-    image, file, text = Image.fromarray(indices), BytesIO(), PngImagePlugin.PngInfo()
+    image, text = Image.fromarray(indices), PngImagePlugin.PngInfo()
     image.putpalette(palette.tobytes())
     text.add(b"tEXt", _mark(path, reference))
-    image.save(file, "PNG", compress_level=3, pnginfo=text)
-    write_atomically(path, file.getvalue())
+    with replacing(path) as file:
+        image.save(file, "PNG", compress_level=3, pnginfo=text)
 
 
 def remove_difference(path: Path) -> None:
     """Remove the file at `path` if it is a difference picture."""
-    from imrestore.compare.difference_map import PALETTE_END
-
     head = _head(path)
     # The first release marked nothing, but its palette is as telling.
     if f"tEXt{_KEYWORD}\0".encode() in head or (

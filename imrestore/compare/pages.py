@@ -8,20 +8,16 @@ import numpy as np
 from imrestore.compare.criteria import Criteria
 from imrestore.core.arrays import Bools
 from imrestore.core.convert import to_mode
+from imrestore.core.pages import cut
 from imrestore.core.picture import Picture
 from imrestore.metrics.boxes import Box
-from imrestore.metrics.pair import Operand, Pair
+from imrestore.metrics.pair import Pair, frame_of
 from imrestore.reports.record import Failure
 
 
-def frame_of(page: Picture) -> Box:
-    """Return the box of the whole page."""
-    return Box(0, 0, page.pixels.shape[1], page.pixels.shape[0])
-
-
-def operand_of(page: Picture) -> Operand:
-    """Return a page as the metrics take it."""
-    return Operand(page.pixels, page.value_range, page.alpha, page.nodata)
+def canvas_of(*pages: Picture | None) -> Box:
+    """Return the box that covers the pages."""
+    return Box(*map(max, zip(*(frame_of(page) for page in pages if page), strict=True)))
 
 
 def mismatch(
@@ -32,49 +28,39 @@ def mismatch(
         return Failure("pages", f"pages changed from {len(references)} to {len(tests)}")
     for number, (reference, test) in enumerate(zip(references, tests, strict=True), 1):
         page = number if len(tests) > 1 else None
-        modes = {reference.mode, test.mode}
         before, after = reference.pixels.shape, test.pixels.shape
-        if "bands" in modes and before[2] != after[2]:
-            return Failure(
-                "channels", f"channels changed from {before[2]} to {after[2]}", page=page
-            )
+        if "bands" in (reference.mode, test.mode) and before[2] != after[2]:
+            counts = f"{before[2]} to {after[2]}"
+            return Failure("channels", f"channels changed from {counts}", page=page)
         if max(abs(before[0] - after[0]), abs(before[1] - after[1])) > tolerance:
             sizes = f"{before[1]}x{before[0]} to {after[1]}x{after[0]}"
             return Failure("size", f"size changed from {sizes}", page=page)
     return None
 
 
-def pair_of(
-    reference: Picture, test: Picture, criteria: Criteria, mask: Bools | None = None
-) -> Pair:
+def pair_of(old: Picture, new: Picture, criteria: Criteria, mask: Bools | None = None) -> Pair:
     """Pair two pages at their top left corner. Sizes within the tolerance are cut to one."""
-    is_one_page = reference is test
-    if reference.mode != test.mode and "bands" not in (reference.mode, test.mode):
-        reference, test = without_ink(reference), without_ink(test)
-    if reference.infrared is not None and test.infrared is not None and reference.mode == test.mode:
-        reference, test = (
-            replace(page, pixels=np.dstack([page.pixels, np.asarray(page.infrared)]))
-            for page in (reference, test)
-        )
-    old, new = operand_of(reference), operand_of(test)
+    is_one_page = old is new
+    if old.mode != new.mode and "bands" not in (old.mode, new.mode):
+        old, new = without_ink(old), without_ink(new)
+    if old.infrared is not None and new.infrared is not None and old.mode == new.mode:
+        old, new = _with_infrared(old), _with_infrared(new)
     if old.pixels.dtype == new.pixels.dtype:
         # A writer that drops the tag leaves the value's meaning as it was.
-        old = old._replace(nodata=new.nodata if old.nodata is None else old.nodata)
-        new = new._replace(nodata=old.nodata if new.nodata is None else new.nodata)
+        old = replace(old, nodata=new.nodata if old.nodata is None else old.nodata)
+        new = replace(new, nodata=old.nodata if new.nodata is None else new.nodata)
         if new.pixels.itemsize > 2:
             # The range of wide integers is inferred from their values, so it may differ by chance.
             ends = (*old.value_range, *new.value_range)
-            old, new = (side._replace(value_range=(min(ends), max(ends))) for side in (old, new))
-    if not mismatch([reference], [test], criteria.size_tolerance):
-        common = frame_of(reference).within(frame_of(test))
-        old, new = old.part(*common.slices), new.part(*common.slices)
-    return Pair(
-        old,
-        old if is_one_page else new,
-        data_range=criteria.data_range,
-        ignore=criteria.ignore,
-        ignore_mask=mask,
-    )
+            old, new = (replace(side, value_range=(min(ends), max(ends))) for side in (old, new))
+    if not mismatch([old], [new], criteria.size_tolerance):
+        common = frame_of(old).within(frame_of(new)).slices
+        old, new = cut(old, common), cut(new, common)
+    return Pair(old, old if is_one_page else new, criteria.data_range, criteria.ignore, mask)
+
+
+def _with_infrared(page: Picture) -> Picture:
+    return replace(page, pixels=np.dstack([page.pixels, np.asarray(page.infrared)]))
 
 
 def without_ink(page: Picture) -> Picture:

@@ -6,12 +6,13 @@ import numpy as np
 
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.difference_map import Marks, difference_close_up, difference_map
-from imrestore.compare.pages import frame_of, mismatch, operand_of, pair_of, without_ink
+from imrestore.compare.pages import canvas_of, mismatch, pair_of, without_ink
 from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.pages import with_planes
 from imrestore.core.picture import Picture
-from imrestore.metrics.boxes import Box, union
-from imrestore.metrics.differences import differences, largest_error
-from imrestore.metrics.pair import Pair
+from imrestore.metrics.boxes import Box
+from imrestore.metrics.differences import differences, locate
+from imrestore.metrics.pair import Pair, frame_of
 from imrestore.reports.record import CloseUp, Previews
 from imrestore.reports.thumbnails import encode_exactly, encode_view, tinted
 
@@ -31,17 +32,21 @@ def restoration_previews(
     """
     frame, shown, worst = frame_of(after), None, None
     if before and mismatch([before], [after]):
-        before, worst = _resampled(before, frame), frame
+        # Repeating pixels adds nothing that the input did not have.
+        sides = zip(before.pixels.shape, frame.shape, strict=False)
+        grid = np.ix_(*(np.arange(new) * old // new for old, new in sides))
+        before, worst = with_planes(before, lambda plane: plane[grid]), frame
     elif before:
         pair = pair_of(before, after, Criteria())
-        worst = largest_error(pair) if pair.once(differences).changed else None
+        worst = locate(pair) if pair.once(differences).changed else None
         shown = Marks(pair, worst=worst)
     wanted = worst and max(frame[2:]) > _PHOTO_CLOSE_UP[0]
     close = [_window(worst, frame, *_PHOTO_CLOSE_UP)] if worst and wanted else []
     previews = comparison_previews(before, after, shown, close)
     if marks is None:
         return previews
-    return previews._replace(difference=tinted(previews.overview, marks), marks=True)
+    overview = previews.before or previews.after or b""
+    return previews._replace(difference=tinted(overview, marks), marks=True)
 
 
 def comparison_previews(
@@ -52,8 +57,7 @@ def comparison_previews(
 ) -> Previews:
     """Show one page or two and the map of `marks`, with close-ups of `windows` or of its boxes."""
     pages = [without_ink(page) if page else None for page in (before, after)]
-    canvas = union(frame_of(page) for page in pages if page)
-    assert canvas
+    canvas = canvas_of(*pages)
     factor = min(round(math.sqrt(canvas.area / _AREA)), canvas.width // _WIDTH)
     factor = max(1, factor, -(-max(canvas[2:]) // _LONGEST_SIDE))
     views = [_view(page, canvas, factor) if page else None for page in pages]
@@ -101,14 +105,6 @@ def _windows(boxes: list[Box], canvas: Box) -> list[tuple[Box, list[Box]]]:
     return windows
 
 
-def _resampled(page: Picture, frame: Box) -> Picture:
-    """Enlarge by repeating pixels, which adds nothing that the input did not have."""
-    height, width = page.pixels.shape[:2]
-    rows = np.arange(frame.height) * height // frame.height
-    columns = np.arange(frame.width) * width // frame.width
-    return Picture.from_samples(page.samples()[:, columns][rows], page.mode, page.value_range)
-
-
 def _window(target: Box, canvas: Box, width: int, height: int) -> Box:
     """Return a box of this size within `canvas`, as nearly centred on `target` as can be."""
     width, height = min(width, canvas.width), min(height, canvas.height)
@@ -119,9 +115,7 @@ def _window(target: Box, canvas: Box, width: int, height: int) -> Box:
 
 def _view(page: Picture, box: Box, factor: int) -> Floats:
     """Return premultiplied (4, height, width) RGBA, white being 1; clear outside the page."""
-    operand = operand_of(page)
-    pair = Pair(operand, operand)
-    wanted = box.reduced(factor)
+    pair, wanted = Pair(page, page), box.reduced(factor)
     present = wanted.within(pair.frame.reduced(factor))
     view = np.zeros((4, wanted.height, wanted.width), np.float32)
     if not present.area:

@@ -2,26 +2,27 @@
 
 import struct
 import sys
-from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import imagecodecs
 import numpy as np
 
-from imrestore.compare.matching import STANDARD_INPUT, Match
+from imrestore.compare.matching import STANDARD_INPUT, Match, Request
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
 from imrestore.core.threads import thread_map
+from imrestore.io.files.folders import is_file
 from imrestore.io.files.limits import Limits
 from imrestore.io.files.reading import read_bytes
 from imrestore.io.formats.png import chunks as png_chunks
 from imrestore.io.formats.table import PNG, detect
-from imrestore.io.images import decode_image
+from imrestore.io.images import open_image
 
-# Larger files are taken one after the other, so that the bytes of the first can be let go.
-_MOST_BYTES_TO_SHARE = 2**25
+# Larger files are opened by name, one after the other, so that their bytes are not held.
+_MOST_HELD_BYTES = 2**25
 # Chunks that bear neither on a PNG's pixels nor on its size.
 _PLAIN_CHUNKS = frozenset(
     [b"IHDR", b"IDAT", b"IEND", b"sRGB", b"gAMA", b"cHRM", b"iCCP", b"pHYs", b"sBIT", b"tIME"]
@@ -35,50 +36,56 @@ _OPAQUE = np.array(
 )
 
 
-class Side(NamedTuple):
-    """A file as it was read. It has no pages if it is absent or has an `error`."""
-
-    path: Path | None = None
-    data: bytes = b""
-    pages: Sequence[Picture] = ()
-    error: InputError | None = None
-
-
-def read_sides(match: Match, limits: Limits, keep_data: bool, need_pixels: bool) -> list[Side]:
-    """Return the reference and the test file; the latter with its bytes if `keep_data`.
+def read_sides(
+    match: Match, request: Request, need_pixels: bool
+) -> tuple[list[Picture], list[Picture], bytes | Path]:
+    """Return the pages of the reference and of the test file, if they exist, and the latter.
 
     Files of equal bytes share their pages, which are blank unless `need_pixels`.
     """
 
-    def decoded(side: Side) -> Side:
-        if side.path is None or side.error:
-            return side
+    def reference() -> list[Picture]:
         try:
-            pages = decode_image(side.data, str(side.path), limits)
-        except InputError as error:
-            return Side(error=error)
-        return Side(side.path, side.data if keep_data and side.path == match.test else b"", pages)
+            return _pages(old, match.reference, request.limits) if match.has_reference else []
+        except InputError:
+            # A damaged reference matters only if it is to be compared and kept.
+            if request.update or not match.has_test:
+                return []
+            raise
 
-    reference = _read(match.reference) if match.has_reference else Side()
-    test = _read(match.test) if match.has_test else Side()
-    if test.data and test.data == reference.data:
-        blank = None if need_pixels else _blank_if_sound(test.data, limits)
-        return [Side(test.path, pages=[blank]) if blank else decoded(test)] * 2
-    if len(reference.data) > _MOST_BYTES_TO_SHARE:
-        reference = decoded(reference)
-        return [reference, decoded(test)]
-    return thread_map(decoded, (reference, test))
+    def test() -> list[Picture]:
+        return _pages(new, match.test, request.limits) if match.has_test else []
+
+    old, new = (
+        _contents(match.reference, match.has_reference),
+        _contents(match.test, match.has_test),
+    )
+    if isinstance(new, bytes) and new and new == old:
+        pages = (not need_pixels and _blank_if_undamaged(new, request.limits)) or test()
+        return pages, pages, new
+    each: Any = map if isinstance(old, Path) else thread_map
+    tests, references = each(lambda read: read(), (test, reference))
+    return references, tests, new
 
 
-def _read(path: Path) -> Side:
-    try:
-        return Side(path, sys.stdin.buffer.read() if path == STANDARD_INPUT else read_bytes(path))
-    except InputError as error:
-        return Side(error=error)
+def _contents(path: Path, exists: bool) -> bytes | Path:
+    """Return the bytes of a file, or its path if it is large or cannot be read."""
+    if path == STANDARD_INPUT:
+        return sys.stdin.buffer.read()
+    with suppress(InputError, OSError):
+        if exists and path.stat().st_size <= _MOST_HELD_BYTES:
+            return read_bytes(path)
+    return path
 
 
-def _blank_if_sound(data: bytes, limits: Limits) -> Picture | None:
-    """Return a blank page like that of a plain, opaque PNG, if the whole file is sound.
+def _pages(data: bytes | Path, path: Path, limits: Limits) -> list[Picture]:
+    if isinstance(data, Path) and not is_file(data):
+        data = read_bytes(data)  # This says what is wrong.
+    return list(open_image(data, str(path), limits))
+
+
+def _blank_if_undamaged(data: bytes, limits: Limits) -> list[Picture] | None:
+    """Return a blank page like that of a plain, opaque PNG, if the whole file is undamaged.
 
     Inflating the rows proves as much as decoding them, in a fraction of the time. Any other file,
     and any doubt, is left to the decoder.
@@ -103,7 +110,7 @@ def _blank_if_sound(data: bytes, limits: Limits) -> Picture | None:
     rows = rows.reshape(height, -1)
     if rows[:, 0].max() >= len(_OPAQUE) or (count == 4 and not _is_opaque(rows)):
         return None
-    return Picture.from_samples(np.broadcast_to(np.uint8(0), (height, width, min(count, 3))))
+    return [Picture.from_samples(np.broadcast_to(np.uint8(0), (height, width, min(count, 3))))]
 
 
 def _is_plain(name: bytes, body: bytes | memoryview) -> bool:

@@ -4,37 +4,29 @@ import json
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from imrestore.compare.criteria import TYPES, Criteria, as_plain
+from imrestore.compare.criteria import TYPES, Criteria, checked
 from imrestore.core.errors import InputError
 from imrestore.io.files.limits import Limits
 from imrestore.io.files.reading import read_bytes
 
+Rule = Mapping[str, Any]
+"""As in a config: changes to the criteria of the paths that "match" a glob, and "skip"."""
 
-class Rule(NamedTuple):
-    """Changes to the criteria of the paths that match any of `patterns`."""
 
-    patterns: Sequence[str]
-    changes: Mapping[str, Any]
-    skip: bool | None = None
-
-    def matches(self, name: str) -> bool:
-        """Whether the rule covers the relative path `name`."""
-        return any(matches(pattern, name) for pattern in self.patterns)
-
-    def as_config(self) -> dict[str, Any]:
-        """Return the entry of a config that gives this rule."""
-        return {"match": list(self.patterns), "skip": self.skip, **as_plain(self.changes)}
+def covers(rule: Rule, name: str) -> bool:
+    """Whether the rule applies to the relative path `name`."""
+    return any(matches(pattern, name) for pattern in rule["match"])
 
 
 def criteria_for(name: str, common: Criteria, rules: Sequence[Rule]) -> Criteria | None:
     """Return the criteria for the relative path `name`, or None to skip it. Later rules win."""
     skip = False
     for rule in rules:
-        if rule.matches(name):
-            common = common.changed(rule.changes)
-            skip = skip if rule.skip is None else rule.skip
+        if covers(rule, name):
+            common = common.changed(rule)
+            skip = skip if rule["skip"] is None else rule["skip"]
     return None if skip else common
 
 
@@ -59,8 +51,10 @@ def read_rules(path: Path, limits: Limits) -> tuple[Criteria, list[Rule]]:
     from imrestore.io.files.configs import read_config
 
     config = normal_keys(_config_of_report(path) or read_config(path, limits), str(path))
+    if not config:
+        raise InputError(f"{path}: is empty, so it sets no gate; write one, as in `min_ssim: 0.99`")
     check_keys(config, [*TYPES, "rules"], str(path))
-    rules = []
+    rules: list[Rule] = []
     entries = convert(config.pop("rules", None) or [], list[Any], f"{path}: rules")
     for number, entry in enumerate(entries, 1):
         where = f"{path}: rule {number}"
@@ -70,7 +64,7 @@ def read_rules(path: Path, limits: Limits) -> tuple[Criteria, list[Rule]]:
         if not patterns or not all(patterns):
             raise InputError(f"{where}: match is missing; give a glob, such as 'charts/*.png'")
         skip = convert(given.pop("skip", None), bool | None, f"{where}: skip")
-        rules.append(Rule(patterns, read_changes(given, path.parent, where), skip))
+        rules.append({"match": patterns, "skip": skip, **read_changes(given, path.parent, where)})
     return Criteria().changed(read_changes(config, path.parent, str(path))), rules
 
 
@@ -84,17 +78,12 @@ def read_changes(given: Mapping[str, Any], folder: Path, where: str) -> dict[str
         if key in ("metrics", "ignore", "ignore_mask"):
             value = [str(item) if isinstance(item, Path) else item for item in _listed(value)]
         changes[key] = convert(value, TYPES[key], f"{where}: {key}")
-    if "ignore" in changes:
-        changes["ignore"] = [
-            box if isinstance(box, str) else ",".join(map(str, box)) for box in changes["ignore"]
-        ]
-    if "ignore_mask" in changes:
-        changes["ignore_mask"] = [folder / name for name in changes["ignore_mask"]]
+        if key == "ignore_mask":
+            changes[key] = [folder / name for name in changes[key]]
     try:
-        Criteria().changed(changes)
+        return checked(changes)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    return changes
 
 
 def _config_of_report(path: Path) -> Any:

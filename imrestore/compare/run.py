@@ -7,10 +7,10 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from imrestore.compare.comparison import compare
-from imrestore.compare.criteria import Criteria
+from imrestore.compare.criteria import Criteria, as_plain, checked
 from imrestore.compare.matching import STANDARD_INPUT, Match, Request, match_files, match_folders
 from imrestore.compare.outputs import remove_difference, remove_orphans
-from imrestore.compare.rules import criteria_for, read_rules
+from imrestore.compare.rules import covers, criteria_for, read_rules
 from imrestore.core.threads import thread_map
 from imrestore.io.files.folders import is_folder, spare_inputs
 from imrestore.io.files.limits import DEFAULT_LIMITS
@@ -34,8 +34,8 @@ class Run:
         self._request = request
         config, reference = request.config, request.reference
         common, self._rules = read_rules(config, request.limits) if config else (Criteria(), [])
-        self._common = common.changed(request.options)
-        named = (path for rule in self._rules for path in rule.changes.get("ignore_mask", ()))
+        self._common = common.changed(checked(request.options))
+        named = (path for rule in self._rules for path in rule.get("ignore_mask", ()))
         paths = sorted({*self._common.ignore_mask, *named})
         self._masks = {path: read_mask(path, request.limits) for path in paths}
         self.warnings = [
@@ -47,9 +47,9 @@ class Run:
         self._is_whole = self._are_folders and not (request.partial or request.only)
         self.matches = match_folders(request, paths) if self._are_folders else match_files(request)
         self.warnings += [
-            f"{config}: rule {number} ({', '.join(rule.patterns)}) matches no image"
+            f"{config}: rule {number} ({', '.join(rule['match'])}) matches no image"
             for number, rule in enumerate(self._rules, 1)
-            if self._is_whole and not any(rule.matches(match.name) for match in self.matches)
+            if self._is_whole and not any(covers(rule, match.name) for match in self.matches)
         ]
         for path in request.reports:
             check_report(path)
@@ -87,25 +87,24 @@ class Run:
         """Return the report. After an interruption, each pair that was not reached is an error."""
         records = [
             self._records.get(match.name)
-            or replace(match.record(), status="error", error=f"{match.test}: not reached")
+            or match.record(status="error", error=f"{match.test}: not reached")
             for match in self.matches
         ]
-        if not any(match.is_readable for match in self.matches):
+        if not self.matches:
             test, reference = self._request.test, self._request.reference
             holder = f"{test} holds no" if self._request.partial else "neither folder holds an"
             failure = Failure("empty", f"{holder} image; check the paths")
             empty = Record(input=str(test), reference=str(reference), failures=[failure])
             records.append(replace(empty, status="failed"))
-        config = self._common.as_config() | {"rules": [rule.as_config() for rule in self._rules]}
+        config = self._common.as_config() | {"rules": list(map(as_plain, self._rules))}
         return Report("metric", records, config, None if self._request.update else self._approval())
 
     def _record(self, match: Match) -> Record:
         criteria = criteria_for(match.name, self._common, self._rules)
-        if criteria is None or not match.is_readable:
+        if criteria is None:
             if match.diff:
                 remove_difference(match.diff)
-            warnings = [_unread(match)] if criteria else []
-            return replace(match.record(), status="skipped", warnings=warnings)
+            return match.record(status="skipped")
         record = compare(match, criteria, self._masks, self._request)
         if self.no_baseline and record.status == "failed":
             if match.is_alone:
@@ -131,21 +130,3 @@ class Run:
 
 def _as_argument(path: Path) -> str:
     return f"./{path}" if str(path).startswith("-") else str(path)
-
-
-def _unread(match: Match) -> str:
-    """Say that a picture was not compared, and what can be told without reading it."""
-    from filecmp import cmp
-
-    if not (match.has_reference and match.has_test):
-        fact = f"it was {'added' if match.has_test else 'deleted'}"
-    else:
-        try:
-            fact = (
-                f"its bytes {'are equal' if cmp(match.reference, match.test, False) else 'differ'}"
-            )
-        except OSError:
-            fact = "it cannot be opened"
-    return (
-        f"not compared, as its format is not read ({fact}); export it as PNG, or skip it by a rule"
-    )

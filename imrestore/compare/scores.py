@@ -1,106 +1,97 @@
 """Scoring the pages of a file against those of its reference, and applying the gates."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
 
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.pages import mismatch, pair_of
 from imrestore.core.arrays import Bools
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
-from imrestore.metrics import mse
 from imrestore.metrics.boxes import Box
-from imrestore.metrics.differences import differences, largest_error
-from imrestore.metrics.pair import Pair
-from imrestore.reports.record import Failure, Layout
+from imrestore.metrics.differences import differences, locate, mse
+from imrestore.metrics.pair import Pair, frame_of
+from imrestore.reports.record import Failure, Layout, Record
 from imrestore.reports.text import gate_message
 
-_DEFAULTS = Criteria()
+Masks = Mapping[Path, Sequence[Bools]]
 
 
-class Scores(NamedTuple):
-    """Each metric at its worst over the pages, and the page and region most worth a look."""
-
-    metrics: Mapping[str, float]
-    identical: bool
-    layout: Layout
-    failures: Sequence[Failure]
-    warnings: Sequence[str]
-    worst_page: int
-    worst_pair: Pair
-    worst_region: Box | None
-
-
-def score(
-    references: Sequence[Picture],
-    tests: Sequence[Picture],
-    criteria: Criteria = _DEFAULTS,
-    masks: Sequence[Bools | None] = (),
-) -> Scores:
-    """Score `tests`; `masks`, if given, has the ignored pixels of each page."""
-    if failure := mismatch(references, tests, criteria.size_tolerance):
+def score(references: Sequence[Picture], tests: Sequence[Picture]) -> Record:
+    """Return a record of the default scores."""
+    if failure := mismatch(references, tests):
         raise InputError(
             f"cannot be scored against its reference ({failure.message}); give one that matches"
         )
-    total: Scores | None = None
+    return judge(Record(input=""), references, tests, Criteria(), {})[0]
+
+
+def judge(
+    record: Record,
+    references: Sequence[Picture],
+    tests: Sequence[Picture],
+    criteria: Criteria,
+    masks: Masks,
+) -> tuple[Record, int, Pair, Box | None]:
+    """Return the record with each metric at its worst, and the worst page, its pair and region."""
+    scores, failures, warnings, identical, worst = [], [], list(record.warnings), True, None
     for index, (reference, test) in enumerate(zip(references, tests, strict=True)):
-        page = _score_page(reference, test, criteria, masks[index] if masks else None)
-        if len(tests) > 1:
-            failures = [failure._replace(page=index + 1) for failure in page.failures]
-            layout = page.layout._replace(pages=len(tests))
-            page = page._replace(failures=failures, layout=layout, worst_page=index)
-        total = _combined(total, page, criteria) if total else page
-    assert total
-    return total
-
-
-def _combined(earlier: Scores, page: Scores, criteria: Criteria) -> Scores:
-    both = earlier, page
-    worst = max(both, key=lambda scores: (bool(scores.failures), mse.measure(scores.worst_pair)))
-    return worst._replace(
-        metrics={
-            row.name: (max if row.lower_is_better else min)(s.metrics[row.name] for s in both)
+        frame = frame_of(reference).within(frame_of(test))
+        pair = pair_of(reference, test, criteria, _mask(masks, criteria, frame, index, len(tests)))
+        found = pair.once(differences)
+        values = {
+            row: row.measure(pair, **criteria.parameters(row)) if found.changed else row.perfect
             for row in criteria.wanted()
-        },
-        identical=earlier.identical and page.identical,
-        failures=[*earlier.failures, *page.failures],
-        warnings=list(dict.fromkeys([*earlier.warnings, *page.warnings])),
-    )
-
-
-def _score_page(
-    reference: Picture, test: Picture, criteria: Criteria, mask: Bools | None
-) -> Scores:
-    pair = pair_of(reference, test, criteria, mask)
-    found = pair.once(differences)
-    metrics = {
-        row.name: row.function("measure")(pair, **criteria.parameters(row))
-        if found.changed
-        else row.perfect
-        for row in criteria.wanted()
-    }
-    failures, worst = [], largest_error(pair) if found.changed else None
-    for row, limit in criteria.limits(found.pixels).items():
-        value = metrics[row.name]
-        if not (value <= limit if row.lower_is_better else value >= limit):
-            region = row.function("locate")(pair)
-            message = gate_message(row.gate, value, limit, region)
-            failures.append(Failure(row.gate, message, value, limit, region))
-            worst = worst if row.is_count else region
+        }
+        region, failed = locate(pair) if found.changed else None, False
+        for row, limit in criteria.limits(found.pixels).items():
+            if row.worst([values[row], limit]) != limit:
+                box, page = row.measure(pair, row.locator), index + 1 if len(tests) > 1 else None
+                message = gate_message(row.gate, values[row], limit, box)
+                failures.append(Failure(row.gate, message, values[row], limit, box, page))
+                region, failed = region if row.is_count else box, True
+        scores.append(values)
+        warnings += _warnings(reference, test, pair)
+        identical &= not found.changed and frame_of(reference) == frame_of(test)
+        if worst is None or (failed, mse(pair)) > worst[0]:
+            worst = (failed, mse(pair)), index, pair, region
+    assert worst
+    _, index, pair, region = worst
     _, _, width, height = pair.frame
-    return Scores(
-        metrics=metrics,
-        identical=not found.changed and reference.pixels.shape[:2] == test.pixels.shape[:2],
-        layout=Layout(width, height, pair.channels, pair.has_alpha, 1, pair.data_range),
+    record = replace(
+        record,
+        identical=identical,
+        metrics={row.name: row.worst(page[row] for page in scores) for row in criteria.wanted()},
+        layout=Layout(width, height, pair.channels, pair.has_alpha, len(tests), pair.data_range),
         failures=failures,
-        warnings=list(_warnings(reference, test, pair, criteria)),
-        worst_page=0,
-        worst_pair=pair,
-        worst_region=worst,
+        warnings=list(dict.fromkeys(warnings)),
     )
+    return record, index, pair, region
 
 
-def _warnings(reference: Picture, test: Picture, pair: Pair, criteria: Criteria) -> Iterator[str]:
+def _mask(masks: Masks, criteria: Criteria, frame: Box, index: int, count: int) -> Bools | None:
+    """Return the union of the ignore masks for a page; a mask of one page serves all `count`."""
+    combined = None
+    for path in criteria.ignore_mask:
+        pages = masks[path]
+        if len(pages) not in (1, count):
+            raise InputError(f"the ignore mask {path} has {len(pages)} pages; give 1 or {count}")
+        mask = pages[index % len(pages)]
+        if np.abs(np.subtract(mask.shape, frame.shape)).max() > criteria.size_tolerance:
+            raise InputError(
+                f"is {frame.width}x{frame.height} and the ignore mask {path} is "
+                f"{mask.shape[1]}x{mask.shape[0]}; make them equal"
+            )
+        if criteria.size_tolerance:
+            mask = np.pad(mask, (0, criteria.size_tolerance), "edge")[frame.slices]
+        combined = mask if combined is None else mask | combined
+    return combined
+
+
+def _warnings(reference: Picture, test: Picture, pair: Pair) -> Iterator[str]:
     if pair.exceeds_range():
         yield (
             "float values lie far outside 0 to 1, the range that the scores assume; "
@@ -112,6 +103,6 @@ def _warnings(reference: Picture, test: Picture, pair: Pair, criteria: Criteria)
         yield "the colour profiles differ; the stored values were compared"
     if (reference.infrared is None) != (test.infrared is None):
         yield "only one image has an infrared channel, so that was not compared"
-    for box in criteria.ignore:
+    for box in pair.ignore:
         if 0 in box.within(pair.frame)[2:]:
             yield f"the ignored rectangle {box} lies outside the image"

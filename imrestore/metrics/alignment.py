@@ -4,14 +4,18 @@ It is a diff of pixel rows. Each row is cut into strips, whose patterns of edges
 offsets; dynamic programming then gives each row one of the offsets, or none.
 """
 
+from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from imrestore.core.arrays import Array, Bools
+from imrestore.core.pages import with_planes
+from imrestore.core.picture import Picture
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.differences import differences
-from imrestore.metrics.pair import Operand, Pair
+from imrestore.metrics.pair import Pair
 
 _STRIP = 32  # One word of bits. A side bar that stays is told from the content to this width.
 _EDGE = 12 / 255  # Above the steps of a gradient and its dither, below the palest rules.
@@ -45,22 +49,12 @@ class Move(NamedTuple):
 
 
 class Alignment(NamedTuple):
-    """How two images line up.
-
-    Attributes
-    ----------
-    sources : ndarray
-        The reference's row for each row of the test image, or -1.
-    gaps : list of Box
-        The rows that have none: they were inserted, or came into view at the bottom.
-    pair : Pair
-        The test image, and the reference in its order. Rows without a source are ignored.
-    """
+    """How two images line up."""
 
     moves: list[Move]
-    sources: Array
-    gaps: list[Box]
-    pair: Pair
+    sources: Array  # The reference's row for each row of the test image, or -1.
+    gaps: list[Box]  # The rows that have none: inserted, or come into view at the bottom.
+    pair: Pair  # The test image, and the reference in its order. The gaps are ignored.
 
 
 def align(pair: Pair) -> Alignment | None:
@@ -68,7 +62,7 @@ def align(pair: Pair) -> Alignment | None:
     changed = pair.once(differences).bounds
     if pair.has_one_height and (changed is None or changed.height < _LEAST_ROWS):
         return None
-    old, new = (_edge_patterns(side, pair) for side in pair.operands)
+    old, new = (_edge_patterns(side, pair) for side in (pair.reference, pair.test))
     offsets, strips = _likely_offsets(old, new)
     if not offsets:
         return None
@@ -94,14 +88,23 @@ def align(pair: Pair) -> Alignment | None:
     if not moves:
         return None
     gaps.append(Box(x, end, width, len(new) - end))
-    aligned = pair.with_reference(_rearranged(pair.operands[0], sources, span), gaps)
+    unmoved = np.minimum(rows, len(old) - 1)
+
+    def rearranged(plane: Array) -> Array:
+        result: Array = plane[unmoved]
+        result[:, span] = plane[np.where(matched, sources, unmoved), span]
+        return result
+
+    reference = with_planes(pair.reference, rearranged)
+    aligned = replace(pair, reference=reference, ignore=[*pair.ignore, *gaps])
     return Alignment(moves, sources, gaps, aligned)
 
 
-def _edge_patterns(side: Operand, pair: Pair) -> Array:
+def _edge_patterns(side: Picture, pair: Pair) -> Array:
     """Return (rows, strips) words, with a bit for each pixel that lies on an edge."""
     height, width = len(side.pixels), pair.frame.width
-    alone = Pair(side, side, data_range=pair.given_range)
+    side = with_planes(side, lambda plane: plane[:, :width])
+    alone = Pair(side, side, pair.given_range)
     words = np.zeros((height, -(-width // _STRIP)), np.uint32)
     for box in Box(0, 0, width, height).cut(width, _ROWS_AT_ONCE):
         plane = alone.read(Box(-1, box.y - 1, width + 1, box.height + 1))[0].sum(axis=0)
@@ -181,14 +184,14 @@ def _best_offsets(old: Array, new: Array, offsets: list[int]) -> Array:
 
 def _moving_columns(pair: Pair, sources: Array) -> slice | None:
     """Return the columns that moved. Those that match better where they were are a side bar."""
-    reference, test = pair.operands
     rows = np.arange(len(sources))
     judged = np.flatnonzero((sources >= 0) & (sources != rows) & (rows < pair.frame.height))
     gain, borders = np.zeros((2, pair.frame.width))
     for start in range(0, len(judged), _ROWS_AT_ONCE):
         part = judged[start : start + _ROWS_AT_ONCE]
         for source, sign in ((part, 1), (sources[part], -1)):
-            both = Pair(reference.part(source), test.part(part), data_range=pair.given_range)
+            reference = with_planes(pair.reference, itemgetter(source))
+            both = Pair(reference, with_planes(pair.test, itemgetter(part)), pair.given_range)
             old, new = both.read(both.frame) / (_EDGE * both.data_range)
             gain += sign * (np.abs(old - new).max(axis=0) > 1).sum(axis=0)
         borders[1:] += (np.abs(np.diff(new)).max(axis=0) > 1).sum(axis=0)
@@ -205,14 +208,3 @@ def _moving_columns(pair: Pair, sources: Array) -> slice | None:
     while stop < len(gain) and is_blank[stop] and not is_border[stop]:
         stop += 1
     return slice(start, stop)
-
-
-def _rearranged(reference: Operand, sources: Array, columns: slice) -> Operand:
-    """Return the reference at the test image's height, with the rows of `columns` moved."""
-    unmoved = np.minimum(np.arange(len(sources)), len(reference.pixels) - 1)
-    result = reference.part(unmoved)
-    moved = reference.part(np.where(sources < 0, unmoved, sources), columns)
-    result.pixels[:, columns] = moved.pixels
-    if result.alpha is not None:
-        result.alpha[:, columns] = moved.alpha
-    return result

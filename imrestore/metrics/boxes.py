@@ -42,6 +42,11 @@ class Box(NamedTuple):
         return self.width * self.height
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """Its height and width."""
+        return self.height, self.width
+
+    @property
     def slices(self) -> tuple[slice, slice]:
         """Its rows and columns."""
         return slice(self.y, self.bottom), slice(self.x, self.right)
@@ -87,13 +92,12 @@ class Box(NamedTuple):
         return self.cut(*(-(-side // multiple) * multiple for side in (width, height)))
 
 
-def bounds_of(flags: Array) -> Box | None:
-    """Return the smallest box around the non-zero entries of a 2-D array."""
-    rows, columns = np.flatnonzero(flags.any(axis=1)), np.flatnonzero(flags.any(axis=0))
-    if not rows.size:
+def bounds_of(flags: Array, origin: tuple[int, ...] = (0, 0)) -> Box | None:
+    """Return the smallest box around the non-zero entries of a 2-D array at `origin`, (x, y)."""
+    columns, rows = ((np.flatnonzero(flags.any(axis)) + origin[axis]).tolist() for axis in (0, 1))
+    if not rows:
         return None
-    x, y = int(columns[0]), int(rows[0])
-    return Box(x, y, int(columns[-1]) + 1 - x, int(rows[-1]) + 1 - y)
+    return Box(columns[0], rows[0], columns[-1] + 1 - columns[0], rows[-1] + 1 - rows[0])
 
 
 def union(boxes: Iterable[Box | None]) -> Box | None:

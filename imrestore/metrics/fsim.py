@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from imrestore.core.arrays import Array, Floats
+from imrestore.core.arrays import Floats
 from imrestore.core.threads import thread_map
-from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.phase_congruency import phase_congruency
 
@@ -20,47 +19,7 @@ _CHROMA_EXPONENT = 0.03
 _LEAST_WEIGHT = 1e-9
 
 
-@documented
-def fsim(
-    reference: Array,
-    test: Array,
-    *,
-    data_range: float | None = None,
-    channel_axis: ChannelAxis = "auto",
-    channels: Channels = "auto",
-) -> float:
-    """Return the feature similarity index.
-
-    Three channels are taken as RGB and get the colour form, FSIMc. Others are each scored as
-    grey, and averaged. The images are first reduced until their shorter side is about 256.
-
-    Parameters
-    ----------
-    {images}
-
-    Returns
-    -------
-    float
-        From 0 to 1, which means identical.
-
-    References
-    ----------
-    .. [1] L. Zhang, L. Zhang, X. Mou and D. Zhang, "FSIM: a feature similarity index for image
-       quality assessment", IEEE Trans. Image Processing 20(8), 2011.
-       :DOI:`10.1109/TIP.2011.2109730`
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import imrestore
-    >>> ramp = np.tile(np.arange(0, 192, 3, np.uint8), (64, 1))
-    >>> round(imrestore.fsim(ramp, ramp + 10), 3)
-    0.992
-    """
-    return score_arrays("fsim", reference, test, data_range, channel_axis, channels)
-
-
-def measure(pair: Pair) -> float:
+def fsim(pair: Pair) -> float:
     """Return the FSIM of `pair`."""
     factor = max(1, int(min(pair.frame.width, pair.frame.height) / _VIEWING_SIDE + 0.5))
     groups = [[channel] for channel in range(pair.channels)]

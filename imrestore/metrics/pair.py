@@ -6,12 +6,17 @@ memory in proportion to the image.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
-from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.arrays import Bools, Floats
 from imrestore.core.errors import InputError
+from imrestore.core.pages import cut
+from imrestore.core.picture import Picture
+from imrestore.core.threads import thread_map
 from imrestore.metrics.boxes import Box, block_areas, block_sums
 
 # Larger magnitudes are "no data" markers, and their squares would overflow.
@@ -21,44 +26,12 @@ _HEAP_BYTES = 2**24  # More than a tile ever needs, and less than glibc's cap of
 Result = TypeVar("Result")
 
 
-class Operand(NamedTuple):
-    """One image: (height, width, channels) pixels, its black and white, and any alpha."""
-
-    pixels: Array
-    value_range: tuple[float, float]
-    alpha: Array | None = None
-    nodata: float | None = None
-
-    @property
-    def span(self) -> float:
-        """The distance from black to white."""
-        return self.value_range[1] - self.value_range[0]
-
-    @property
-    def is_float(self) -> bool:
-        """Whether the samples are floating point."""
-        return self.pixels.dtype.kind == "f"
-
-    @property
-    def is_opaque(self) -> bool:
-        """Whether its alpha, if any, hides nothing."""
-        return self.alpha is None or bool(self.alpha.min() >= self.value_range[1])
-
-    def part(self, rows: slice | Array, columns: slice = slice(None)) -> "Operand":
-        """Return the image of these rows and columns."""
-        alpha = None if self.alpha is None else self.alpha[rows, columns]
-        return self._replace(pixels=self.pixels[rows, columns], alpha=alpha)
-
-    def voids(self, box: Box) -> Bools:
-        """Return which samples of `box` hold nodata. In RGB, only whole pixels can."""
-        pixels = self.pixels[box.slices]
-        if self.nodata is None:
-            return np.zeros(pixels.shape, bool)
-        with np.errstate(over="ignore"):
-            found: Bools = np.isnan(pixels) if math.isnan(self.nodata) else pixels == self.nodata
-        return found & found.all(axis=2, keepdims=True) if pixels.shape[2] == 3 else found
+def frame_of(page: Picture) -> Box:
+    """Return the box of the whole page."""
+    return Box(0, 0, page.pixels.shape[1], page.pixels.shape[0])
 
 
+@dataclass(eq=False)
 class Pair:
     """A reference and a test image. Their `frame` is what they have in common, from the top left.
 
@@ -67,45 +40,34 @@ class Pair:
 
     Parameters
     ----------
-    data_range : float, optional
+    given_range : float, optional
         If given, stored values are compared as they are, and this is the distance from black to
         white. Otherwise both images are scaled to the wider of their own ranges.
     ignore, ignore_mask
         Rectangles, and true pixels, in which the test image is taken to equal the reference.
     """
 
-    def __init__(
-        self,
-        reference: Operand,
-        test: Operand,
-        *,
-        data_range: float | None = None,
-        ignore: Sequence[Box] = (),
-        ignore_mask: Bools | None = None,
-    ) -> None:
-        if data_range is not None and not 1e-30 <= data_range <= 1e30:
-            raise InputError(f"a data range of {data_range:g} is impossible; give one above 0")
-        width = min(reference.pixels.shape[1], test.pixels.shape[1])
-        self.operands = [side.part(slice(None), slice(width)) for side in (reference, test)]
-        self._is_one_image = reference is test
-        self.given_range = data_range
+    reference: Picture
+    test: Picture
+    given_range: float | None = None
+    ignore: Sequence[Box] = ()
+    ignore_mask: Bools | None = None
+
+    def __post_init__(self) -> None:
+        sides, given = (self.reference, self.test), self.given_range
+        if given is not None and not 1e-30 <= given <= 1e30:
+            raise InputError(f"a data range of {given:g} is impossible; give one above 0")
         self._results: dict[object, Any] = {}
-        self._rescaled = data_range is None
-        self._ignore, self._ignore_mask = ignore, ignore_mask
-        self.frame = Box(0, 0, width, min(len(reference.pixels), len(test.pixels)))
-        self.has_one_height = len(reference.pixels) == len(test.pixels)
-        self.ignores = bool(ignore) or ignore_mask is not None
-        self.data_range = float(data_range or max(reference.span, test.span))
-        self.has_alpha = not (reference.is_opaque and test.is_opaque)
+        self.frame = frame_of(self.reference).within(frame_of(self.test))
+        self.has_one_height = len(self.reference.pixels) == len(self.test.pixels)
+        self.data_range = float(given or max(map(_span, sides)))
+        self.has_alpha = not all(map(_is_opaque, sides))
+        counts = [side.pixels.shape[2] for side in sides]
         # Alpha has the same weight beside grey as beside three equal channels.
-        self.colours = max(reference.pixels.shape[2], test.pixels.shape[2], 3 * self.has_alpha)
-        if reference.pixels.shape[2] == 2:
-            self.colours = 2
+        self.colours = 2 if counts[0] == 2 else max(*counts, 3 * self.has_alpha)
         self.channels = self.colours + self.has_alpha
-        exact_in_single = self._rescaled and all(
-            side.pixels.itemsize <= 2 and not side.is_float for side in self.operands
-        )
-        self._dtype = np.float32 if exact_in_single else np.float64
+        is_narrow = all(side.pixels.itemsize <= 2 and not side.is_float for side in sides)
+        self.dtype = np.float32 if is_narrow and not given else np.float64
         # Once glibc has seen a block this large freed, it reuses the memory of one tile for the
         # next. Until then it hands it back to the system, and page faults add a fifth to the time.
         np.empty(_HEAP_BYTES, np.uint8)
@@ -117,57 +79,52 @@ class Pair:
         result: Result = self._results[function]
         return result
 
-    def with_reference(self, reference: Operand, ignore: Sequence[Box]) -> "Pair":
-        """Return the pair of another reference and this test image, with more to `ignore`."""
-        return Pair(
-            reference,
-            self.operands[1],
-            data_range=self.given_range,
-            ignore=[*self._ignore, *ignore],
-            ignore_mask=self._ignore_mask,
-        )
+    def map(
+        self, function: Callable[["Pair", Box], Result], multiple: int = 16, box: Box | None = None
+    ) -> list[Result]:
+        """Return `function` of the pair and each tile of `box`, cut on a grid of `multiple`."""
+        box = box or self.frame
+        return thread_map(partial(function, self), box.tiles(multiple) if box.area else [])
+
+    def parts(self, box: Box) -> list[Picture]:
+        """Return `box` of both images, as they are stored."""
+        return [cut(side, box.within(self.frame).slices) for side in (self.reference, self.test)]
 
     def exceeds_range(self) -> bool:
         """Whether float values lie so far outside the assumed range that it must be wrong."""
-        for side in self.operands if self._rescaled else ():
-            for tile in self.frame.tiles() if side.is_float else ():
-                (low, high), values = side.value_range, side.pixels[tile.slices]
-                outside = (values > high + 2 * side.span) | (values < low - 2 * side.span)
-                if (outside & ~side.voids(tile)).any():
-                    return True
-        return False
+
+        def exceeds(side: Picture) -> bool:
+            (low, high), slack = side.value_range, 2 * _span(side)
+            outside = (side.pixels > high + slack) | (side.pixels < low - slack)
+            return side.is_float and bool((outside & ~_voids(side)).any())
+
+        if self.given_range or not (self.reference.is_float or self.test.is_float):
+            return False
+        return any(self.map(lambda pair, tile: any(map(exceeds, pair.parts(tile)))))
 
     def is_unchanged(self, box: Box) -> bool:
         """Whether `box` is stored alike in both images, which is quicker to see than to read."""
-        if self._is_one_image:
+        if self.reference is self.test:
             return True
-        reference, test = (side.part(*box.within(self.frame).slices) for side in self.operands)
-        if reference.pixels.shape != test.pixels.shape or reference.value_range != test.value_range:
+        old, new = self.parts(box)
+        # As text, NaN equals NaN.
+        if len({(s.pixels.shape, s.value_range, repr(s.nodata)) for s in (old, new)}) > 1:
             return False
-        if repr(reference.nodata) != repr(test.nodata):  # NaN equals NaN here.
-            return False
-        if self.operands[0].pixels.strides[1] == reference.pixels[0, 0].nbytes:
-            planes = [(reference.pixels, test.pixels)]
-        else:  # numpy is slow along a short axis.
-            planes = list(
-                zip(*(np.moveaxis(s.pixels, 2, 0) for s in (reference, test)), strict=True)
-            )
+        planes = [(old.pixels, new.pixels)]
+        if old.pixels.strides[1] != old.pixels[0, 0].nbytes:  # numpy is slow along a short axis.
+            planes = list(zip(old.pixels.T, new.pixels.T, strict=True))
         if self.has_alpha:
-            planes.append((np.asarray(reference.alpha), np.asarray(test.alpha)))
-        return all(np.array_equal(old, new) for old, new in planes)
+            planes.append((np.asarray(old.alpha), np.asarray(new.alpha)))
+        return all(np.array_equal(*both) for both in planes)
 
     def ignored(self, box: Box) -> Bools | None:
         """Return which pixels of `box` are ignored, or None if none is."""
-        reference, test = self.operands
-        has_nodata = reference.nodata is not None and test.nodata is not None
-        if not self.ignores and not has_nodata:
-            return None
-        flags = np.zeros((box.height, box.width), bool)
-        if has_nodata:
-            flags |= reference.voids(box).all(axis=2) & test.voids(box).all(axis=2)
-        if self._ignore_mask is not None:
-            flags |= self._ignore_mask[box.slices]
-        for rectangle in self._ignore:
+        flags = np.zeros(box.shape, bool)
+        if self.reference.nodata is not None and self.test.nodata is not None:
+            flags |= np.all([_voids(side).all(axis=2) for side in self.parts(box)], axis=0)
+        if self.ignore_mask is not None:
+            flags |= self.ignore_mask[box.slices]
+        for rectangle in self.ignore:
             flags[rectangle.relative_to(box).slices] = True
         return flags if flags.any() else None
 
@@ -176,54 +133,50 @@ class Pair:
 
         They are first averaged over squares of side `factor`, and are mirrored at their borders.
         """
-        both: Floats = np.empty((2, self.channels, box.height, box.width), self._dtype)
         present = box.within(self.frame.reduced(factor))
-        rows, columns = present.relative_to(box).slices
-        inside = both[..., rows, columns]
+        both: Floats = np.empty((2, self.channels, *present.shape), self.dtype)
         if factor == 1:
-            self._load(inside, present)
+            self._load(both, present)
         else:
             for tile in present.enlarged(factor).within(self.frame).tiles(factor):
                 means = block_sums(self.read(tile), factor) / block_areas(tile, factor)
-                inside[..., *tile.reduced(factor).relative_to(present).slices] = means
-        _mirror(both[..., rows, :], columns)
-        _mirror(both.swapaxes(2, 3), rows)
-        return both
+                both[..., *tile.reduced(factor).relative_to(present).slices] = means
+        if present == box:
+            return both
+        rows = present.y - box.y, box.bottom - present.bottom
+        columns = present.x - box.x, box.right - present.right
+        return np.pad(both, ((0, 0), (0, 0), rows, columns), "symmetric")
 
     def _load(self, both: Floats, box: Box) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            for planes, side in zip(both, self.operands, strict=True):
-                self._fill(planes, side, box)
-        if any(side.is_float or side.nodata is not None for side in self.operands):
+            for planes, side in zip(both, self.parts(box), strict=True):
+                self._fill(planes, side)
+        if any(side.is_float or side.nodata is not None for side in (self.reference, self.test)):
             self._replace_missing(both)
-        ignored = self.ignored(box)
-        if ignored is not None:
+        if (ignored := self.ignored(box)) is not None:
             np.copyto(both[1], both[0], where=ignored)
 
-    def _fill(self, planes: Floats, side: Operand, box: Box) -> None:
-        colour = planes[: self.colours]
-        colour[...] = side.pixels[box.slices].transpose(2, 0, 1)
-        if self._rescaled:
+    def _fill(self, planes: Floats, side: Picture) -> None:
+        colour, alpha = planes[: self.colours], planes[-1]
+        colour[...] = side.pixels.transpose(2, 0, 1)
+        if not self.given_range:
             self._rescale(colour, side)
         if side.nodata is not None:
-            np.copyto(colour, np.nan, where=side.voids(box).transpose(2, 0, 1))
-        if not self.has_alpha:
-            return
-        alpha = planes[-1]
-        if side.alpha is None:
+            np.copyto(colour, np.nan, where=_voids(side).transpose(2, 0, 1))
+        if self.has_alpha and side.alpha is None:
             alpha[...] = self.data_range
-        else:
-            alpha[...] = side.alpha[box.slices]
+        elif self.has_alpha:
+            alpha[...] = side.alpha
             self._rescale(alpha, side)
             colour *= alpha / self.data_range
             colour[:, alpha == 0] = 0
 
-    def _rescale(self, values: Floats, side: Operand) -> None:
+    def _rescale(self, values: Floats, side: Picture) -> None:
         if side.value_range[0]:
             values -= side.value_range[0]
-        if side.span == self.data_range:
+        if _span(side) == self.data_range:
             return
-        values *= self.data_range / side.span
+        values *= self.data_range / _span(side)
         if side.is_float:
             # A float holds level / 255 only to its own precision: that much is no difference.
             nearest = np.rint(values)
@@ -240,12 +193,18 @@ class Pair:
             both[1][missing] = np.where(agree, 0, self.data_range)
 
 
-def _mirror(values: Floats, present: slice) -> None:
-    """Fill the last axis on both sides of `present` with reflections of it."""
-    length = present.stop - present.start
-    if length < values.shape[-1]:
-        outside = np.r_[: present.start, present.stop : values.shape[-1]]
-        phase = (outside - present.start) % (2 * length)
-        values[..., outside] = values[
-            ..., present.start + np.minimum(phase, 2 * length - 1 - phase)
-        ]
+def _span(side: Picture) -> float:
+    return side.value_range[1] - side.value_range[0]
+
+
+def _is_opaque(side: Picture) -> bool:
+    return side.alpha is None or bool(side.alpha.min() >= side.value_range[1])
+
+
+def _voids(side: Picture) -> Bools:
+    """Return which samples hold nodata. In RGB, only whole pixels can."""
+    if side.nodata is None:
+        return np.zeros(side.pixels.shape, bool)
+    with np.errstate(over="ignore"):
+        found = np.isnan(side.pixels) if math.isnan(side.nodata) else side.pixels == side.nodata
+    return np.asarray(found & found.all(axis=2, keepdims=True) if found.shape[2] == 3 else found)

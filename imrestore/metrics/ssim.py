@@ -1,12 +1,10 @@
-"""The structural similarity index."""
+"""The structural similarity index: its mean, its worst region, and its multi-scale form."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.core.arrays import Array, Floats
-from imrestore.core.threads import thread_map
-from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
+from imrestore.core.arrays import Floats
 from imrestore.metrics.boxes import CELL, Box, block_sums, worst_region
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.window import RADIUS, STEP, local_means
@@ -15,69 +13,35 @@ K1 = 0.01
 K2 = 0.03
 VARIANT = "Wang et al. 2004, Gaussian window 11, sigma 1.5, valid region, mean of channels"
 
+# MS-SSIM's weights of the scales: the paper's, from viewers' ratings.
+_EXPONENTS = np.array([0.0448, 0.2856, 0.3001, 0.2363, 0.1333])
 # Past this mean squared error, as a share of the range squared, float32 can be 1e-5 out.
 _SINGLE_PRECISION_ERROR = 0.015
 
 
 class Structure(NamedTuple):
-    """What one pass of the SSIM window finds.
+    """What one pass of the SSIM window finds."""
 
-    Attributes
-    ----------
-    ssim, contrast : ndarray
-        For each channel: the mean of SSIM, and of SSIM without its luminance term.
-    cells : ndarray
-        The sum of 1 - SSIM in each cell, channels averaged, out to the mirrored borders.
-    """
-
-    ssim: Floats
-    contrast: Floats
-    cells: Floats
+    ssim: Floats  # The mean for each channel.
+    contrast: Floats  # The same without the luminance term.
+    cells: Floats  # The sum of 1 - SSIM in each, channels averaged, out to the mirrored borders.
 
 
-@documented
-def ssim(
-    reference: Array,
-    test: Array,
-    *,
-    data_range: float | None = None,
-    channel_axis: ChannelAxis = "auto",
-    channels: Channels = "auto",
-) -> float:
-    """Return the mean structural similarity index.
-
-    The window is Gaussian, 11 wide with sigma 1.5, and stays inside the image. Along a side
-    shorter than that, the image is mirrored and every position counts. Channels are averaged.
-
-    Parameters
-    ----------
-    {images}
-
-    Returns
-    -------
-    float
-        At most 1, which means identical.
-
-    References
-    ----------
-    .. [1] Z. Wang, A. Bovik, H. Sheikh and E. Simoncelli, "Image quality assessment: from error
-       visibility to structural similarity", IEEE Trans. Image Processing 13(4), 2004.
-       :DOI:`10.1109/TIP.2003.819861`
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import imrestore
-    >>> ramp = np.tile(np.arange(0, 192, 3, np.uint8), (64, 1))
-    >>> round(imrestore.ssim(ramp, ramp + 10), 3)
-    0.985
-    """
-    return score_arrays("ssim", reference, test, data_range, channel_axis, channels)
-
-
-def measure(pair: Pair) -> float:
+def ssim(pair: Pair) -> float:
     """Return the mean SSIM of `pair`."""
     return float(pair.once(structure).ssim.mean())
+
+
+def local_ssim(pair: Pair) -> float:
+    """Return the least mean SSIM of the 16 by 16 squares set 8 apart, which a mean would hide."""
+    return 1 - worst_region(pair.once(structure).cells, pair.frame)[0]
+
+
+def ms_ssim(pair: Pair) -> float:
+    """Return the MS-SSIM of `pair`."""
+    scales = [pair.once(structure), *(structure(pair, 2**n) for n in range(1, len(_EXPONENTS)))]
+    terms = np.array([*(scale.contrast for scale in scales[:-1]), scales[-1].ssim])
+    return float((np.maximum(terms, 0) ** _EXPONENTS[:, None]).prod(axis=0).mean())
 
 
 def locate(pair: Pair) -> Box:
@@ -90,15 +54,14 @@ def structure(pair: Pair, factor: int = 1) -> Structure:
     frame = pair.frame.reduced(factor)
     x, y = (RADIUS if side > 2 * RADIUS else 0 for side in (frame.width, frame.height))
     valid = Box(x, y, frame.width - 2 * x, frame.height - 2 * y)
-    grid = frame.reduced(CELL)
-    cells = np.zeros((grid.height, grid.width), np.float32)
+    cells = np.zeros(frame.reduced(CELL).shape, np.float32)
 
-    def sums(tile: Box) -> tuple[int, Floats]:
+    def sums(pair: Pair, tile: Box) -> tuple[int, Floats]:
         part = valid.relative_to(tile)
         rows, columns = part.slices
         ignored = pair.ignored(tile) if factor == 1 else None
         counted = None if ignored is None else ~ignored[rows, columns]
-        windows = part.width * part.height if counted is None else int(counted.sum())
+        windows = part.area if counted is None else int(counted.sum())
         covered = tile.reduced(STEP).enlarged(STEP).grown(RADIUS)
         unchanged = factor == 1 and pair.is_unchanged(covered)
         losses = None if unchanged else _losses(pair.read(covered, factor), pair.data_range)
@@ -111,9 +74,9 @@ def structure(pair: Pair, factor: int = 1) -> Structure:
             inside = inside * counted.T[:, None]
         return windows, inside.sum(axis=1).sum(axis=-1, dtype=float)
 
-    windows, losses = zip(*thread_map(sums, frame.tiles(STEP)), strict=True)
+    windows, losses = zip(*pair.map(sums, STEP, frame), strict=True)
     if not sum(windows):  # All that is not ignored lies in the border.
-        everywhere = np.full(pair.channels, 1 - cells.sum() / (frame.width * frame.height))
+        everywhere = np.full(pair.channels, 1 - cells.sum() / frame.area)
         return Structure(everywhere, everywhere, cells)
     full, contrast = 1 - np.sum(losses, axis=0) / sum(windows)
     return Structure(full, contrast, cells)

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.core.arrays import Array, Floats
+from imrestore.core.arrays import Floats
 from imrestore.core.threads import thread_map
 from imrestore.metrics.alignment import Alignment, align
-from imrestore.metrics.arrays import ChannelAxis, Channels, documented, score_arrays
 from imrestore.metrics.boxes import Box, bounds_of, connected_boxes
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.residuals import CELL
@@ -28,45 +27,7 @@ class Change(NamedTuple):
     strength: float | None
 
 
-@documented
-def visible_changes(
-    reference: Array,
-    test: Array,
-    *,
-    data_range: float | None = None,
-    channel_axis: ChannelAxis = "auto",
-    channels: Channels = "auto",
-) -> int:
-    """Count the regions of a screenshot in which a person would see a change.
-
-    Anti-aliasing, shifts of about a pixel, dithering and compositing noise do not count. A changed
-    glyph, a lost hairline, another colour and a move by 3 pixels do. Rows that were inserted or
-    removed are one region, and what they pushed is compared in its new place.
-
-    Parameters
-    ----------
-    {images}
-
-    Returns
-    -------
-    int
-        0 if the images look the same.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import imrestore
-    >>> page = np.full((40, 60), 255, np.uint8)
-    >>> page[10:30, 20] = 0
-    >>> imrestore.visible_changes(page, np.roll(page, 1, axis=1))
-    0
-    >>> imrestore.visible_changes(page, np.roll(page, 3, axis=1))
-    1
-    """
-    return int(score_arrays("visible-changes", reference, test, data_range, channel_axis, channels))
-
-
-def measure(pair: Pair) -> int:
+def visible_changes(pair: Pair) -> int:
     """Return the number of regions."""
     return len(pair.once(find_changes)[0])
 
@@ -78,10 +39,8 @@ def locate(pair: Pair) -> Box:
 
 def find_changes(pair: Pair) -> tuple[list[Change], Alignment | None]:
     """Return the regions, the most striking first, and the alignment that they were found under."""
-    changes = _regions(pair) if pair.has_one_height else []
-    alignment = pair.once(align) if changes or not pair.has_one_height else None
-    if alignment is None:
-        return changes if pair.has_one_height else _regions(pair), None
+    if (pair.has_one_height and not pair.once(_regions)) or not (alignment := pair.once(align)):
+        return pair.once(_regions), None
     moves = [Change(move.box, None) for move in alignment.moves]
     return moves + _regions(alignment.pair), alignment
 
@@ -108,8 +67,8 @@ def _differing(pair: Pair, tile: Box) -> Box | None:
         return None
     reference, test = pair.read(tile)
     difference = np.abs(np.subtract(test, reference, out=test), out=test).max(axis=0)
-    box = bounds_of(difference > LEAST_DIFFERENCE * pair.data_range / 255)
-    return box and box._replace(x=box.x + tile.x, y=box.y + tile.y).reduced(CELL)
+    box = bounds_of(difference > LEAST_DIFFERENCE * pair.data_range / 255, tile)
+    return box and box.reduced(CELL)
 
 
 def _visibility(pair: Pair, box: Box) -> Floats:

@@ -14,17 +14,12 @@ from imrestore.metrics import ssim
 from imrestore.reports import text
 from imrestore.reports.json_report import plain
 from imrestore.reports.record import Previews, Record, Report
-from imrestore.reports.thumbnails import shrunk, size_of
+from imrestore.reports.thumbnails import shrunk
 
-PICTURE_BYTES = 3_000_000
-"""What all the pictures of a page may weigh, before base64: it should travel by mail."""
-
-# Every failure must be shown to be reviewed, so many of them raise that weight, up to a limit
-# that a browser still opens at once.
-_FAILURE_BYTES, _MOST_BYTES = 12_000, 15_000_000
-_LEAST_SHARE = 4_000  # In fewer bytes a pair's pictures show nothing.
-_AREA_PER_BYTE = 4  # A first guess at what WebP holds; a wrong one costs another encoding.
-_FIRST_CARDS = 5  # These keep their full quality, at the cost of the others.
+# What the pictures of a page should weigh, before base64, to travel by mail. Each result must be
+# shown to be reviewed, so many of them raise that, up to what a browser still opens at once.
+PICTURE_BYTES, _LEAST_SHARE, _MOST_BYTES = 3_000_000, 12_000, 15_000_000
+_AREA_PER_BYTE = 4  # About what three views of a screenshot come to in WebP.
 _OPEN_CARDS = 20  # More open cards make the page slow to appear.
 
 
@@ -37,7 +32,6 @@ def render(report: Report) -> str:
     environment.filters |= {
         "printable": text.printable,
         "source": lambda data: f"data:image/webp;base64,{b64encode(data).decode()}",
-        "size": size_of,
         "quoted": shlex.quote,
         "as_json": lambda value: json.dumps(plain(value)),
     }
@@ -58,25 +52,16 @@ def render(report: Report) -> str:
 
 
 def _within_budget(records: Sequence[Record], wrong: int) -> list[Previews | None]:
-    """Serve the first few records well, then the other `wrong` ones, then the rest."""
-    budget = max(PICTURE_BYTES, min(wrong * _FAILURE_BYTES, _MOST_BYTES))
-    first = min(wrong or len(records), _FIRST_CARDS)
-    wrong = max(wrong, first)
-    previews = [record.previews for record in records]
-    fitted = _fitted(previews[:first], budget // (5 if any(previews[first:]) else 1))
-    for group in (previews[first:wrong], previews[wrong:]):
-        fitted += _fitted(group, budget - sum(map(_weight, fitted)))
-    return fitted
+    """Give each an equal share, that of the first `wrong` ones as if they were alone."""
+    pictured = sum(record.previews is not None for record in records)
 
+    def lightened(index: int) -> Previews | None:
+        share = max(PICTURE_BYTES // (wrong if index < wrong else pictured or 1), _LEAST_SHARE)
+        return _lightened(records[index].previews, share)
 
-def _fitted(group: Sequence[Previews | None], budget: int) -> list[Previews | None]:
-    """Give each an equal share of `budget`, or none to the last if the shares would be useless."""
-    if sum(map(_weight, group)) <= budget:
-        return list(group)
-    shown = [index for index, previews in enumerate(group) if previews][: budget // _LEAST_SHARE]
-    lighter = thread_map(lambda index: _lightened(group[index], budget // len(shown)), shown)
-    fitted = dict(zip(shown, lighter, strict=True))
-    return [fitted.get(index) for index in range(len(group))]
+    fitted = thread_map(lightened, range(len(records)))
+    totals = zip(fitted, accumulate(map(_weight, fitted)), strict=True)
+    return [previews if total <= _MOST_BYTES else None for previews, total in totals]
 
 
 def _lightened(previews: Previews | None, share: int) -> Previews | None:
@@ -84,14 +69,11 @@ def _lightened(previews: Previews | None, share: int) -> Previews | None:
     if not previews or _weight(previews) <= share:
         return previews
     sums = accumulate(sum(map(len, close_up.pictures)) for close_up in previews.close_ups)
-    kept = previews.close_ups[: sum(3 * total <= 2 * share for total in sums)]
+    kept = previews.close_ups[: max(sum(3 * total <= 2 * share for total in sums), 1)]
     lighter = previews._replace(close_ups=kept)
-    area = (share - _weight(Previews(None, None, None, previews.canvas, kept))) * _AREA_PER_BYTE
-    while _weight(lighter) > share and area:
-        old, new, difference = (part and shrunk(part, area) for part in previews[:3])
-        lighter = lighter._replace(before=old, after=new, difference=difference)
-        area = int(area * 0.7 * share / _weight(lighter))
-    return lighter
+    room = max(share - _weight(Previews(None, None, None, previews.canvas, kept)), share // 3)
+    old, new, difference = (part and shrunk(part, room * _AREA_PER_BYTE) for part in previews[:3])
+    return lighter._replace(before=old, after=new, difference=difference)
 
 
 def _weight(previews: Previews | None) -> int:

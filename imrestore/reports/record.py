@@ -63,38 +63,12 @@ class Previews(NamedTuple):
     close_ups: Sequence[CloseUp] = ()
     marks: bool = False
 
-    @property
-    def overview(self) -> bytes:
-        """The first of the two images that there is."""
-        return self.before or self.after or b""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
     """What happened to one input. It is plain data, so it can be sent between processes.
 
-    Attributes
-    ----------
-    metrics, metrics_before : mapping
-        By JSON key, against `reference`: of the test image or output, and of the damaged input.
-    error : str or None
-        One line, when `status` is "error".
-    name : str or None
-        The path within the folders that were compared.
-    gated : bool
-        False if the scores were held to no gate, so that "passed" means little.
-    changes, moves : sequence
-        On the worst page: the visible changes, and the rows that were inserted or removed.
-    updated : {"added", "replaced", "deleted"} or None
-        What ``--update`` did to the baseline.
-    parameters : mapping
-        Every resolved parameter, as plain data in the shape of a config that repeats the run.
-    changed : bool or None
-        Whether a restoration changed any pixel; None where that is not known or means nothing.
-    steps : sequence of mapping
-        For a chain: each step's command, solver, estimates, iterations, stopped and seconds.
-    findings : sequence of str
-        What was found wrong with the input, a plain sentence each.
+    docs/reports.md explains the fields that the JSON report has.
     """
 
     input: str
@@ -110,8 +84,8 @@ class Record:
     seconds: float | None = None
     previews: Previews | None = None
 
-    name: str | None = None
-    gated: bool = True
+    name: str | None = None  # The path within the folders that were compared.
+    gated: bool = True  # False if the scores were held to no gate, so that "passed" means little.
     changes: Sequence["Change"] = ()
     moves: Sequence["Move"] = ()
     diff: str | None = None

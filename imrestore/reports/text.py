@@ -13,7 +13,7 @@ from imrestore.reports.record import Record, Report
 if TYPE_CHECKING:
     from imrestore.metrics.alignment import Move
 
-_METRICS = METRICS | {"snr": Metric("snr", "SNR", math.inf, ".2f", " dB")}
+_METRICS = METRICS | {"snr": Metric("snr", "", "SNR", math.inf, ".2f", " dB")}
 _LISTED_REGIONS = 5  # In a line of text; JSON and HTML have more.
 # Control characters, those that reorder text, bytes of a name that is not UTF-8, and what XML bans.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")

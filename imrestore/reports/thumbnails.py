@@ -35,11 +35,6 @@ def shrunk(data: bytes, area: int) -> bytes:
     return min(lighter, data, key=len)
 
 
-def size_of(data: bytes) -> tuple[int, int]:
-    """Return the width and height of an encoded picture."""
-    return Image.open(BytesIO(data)).size
-
-
 def _webp(image: Image.Image, **options: object) -> bytes:
     file = BytesIO()
     image.save(file, "WEBP", **options)

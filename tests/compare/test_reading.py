@@ -32,7 +32,7 @@ def test_equal_bytes_give_the_record_of_equal_pixels(cli, monkeypatch, channels,
     data = imagecodecs.png_encode(image, filter=imagecodecs.PNG.FILTER[filter])
     expected = result(cli, data, imagecodecs.png_encode(image, level=0))
     if not clear:
-        monkeypatch.setattr(reading, "decode_image", None)
+        monkeypatch.setattr(reading, "open_image", None)
     assert result(cli, data, data) == expected
 
 

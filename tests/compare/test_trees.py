@@ -6,7 +6,7 @@ import pytest
 from metric_pictures import noisy, save, scene
 from PIL import Image
 
-from imrestore.compare.rules import Rule
+from imrestore.compare.rules import matches
 
 
 @pytest.fixture
@@ -92,7 +92,7 @@ def test_a_baseline_may_lie_inside_the_test_folder(cli):
 @pytest.mark.parametrize("large", [False, True])
 def test_update_accepts_the_new_images_and_says_what_it_changed(cli, trees, large, monkeypatch):
     if large:
-        monkeypatch.setattr("imrestore.compare.reading._MOST_BYTES_TO_SHARE", 0)
+        monkeypatch.setattr("imrestore.compare.reading._MOST_HELD_BYTES", 0)
     new = contents("new")
     lines = [line.split()[:2] for line in cli("metric base new --update").stdout.splitlines()]
     assert ["added", "base/added.png"] in lines
@@ -199,7 +199,7 @@ def test_rules_with_folders_apply_to_two_files(cli, trees):
 )
 def test_globs(pattern, matched):
     names = ("a.png", "x/a.png", "x/y/a.png", "ax.tif")
-    assert [name for name in names if Rule([pattern], {}).matches(name)] == matched.split()
+    assert [name for name in names if matches(pattern, name)] == matched.split()
 
 
 @pytest.mark.parametrize(
@@ -210,6 +210,7 @@ def test_globs(pattern, matched):
         ("rules: [{match: a, min_ssim: 9}]", "rule 1: min-ssim 9 is out of range"),
         ("rules: {match: a}", "rules cannot be"),
         ("ignore: [1, 2, 3]", "ignore cannot be"),
+        ("# nothing", "is empty"),
         ("min_psnr: high", "min_psnr cannot be"),
         ("ignore_mask: absent.png", "absent.png: no such file"),
     ],

@@ -11,8 +11,8 @@ from metric_pictures import noisy, save, scene, screenshot
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
+from imrestore import csim
 from imrestore.metrics.boxes import Box, bounds_of
-from imrestore.metrics.csim import csim
 from imrestore.metrics.table import METRICS
 
 ALL = f"--metrics {','.join(METRICS)}"

@@ -144,16 +144,17 @@ def test_difference_pictures_go_with_their_failure_and_nothing_else_does(cli, ch
     assert files("out") == [NAMES[2], "kept.png", "notes.txt", *(f"other/{n}" for n in NAMES)]
 
 
-def test_pictures_that_are_not_read_are_named_and_strays_are_not(cli, changed):
+def test_a_picture_that_is_not_read_is_an_error_and_a_stray_is_not(cli, changed):
     for folder in ("base", "new"):
         Path(folder, "plot.svg").write_text(f"<svg>{folder}</svg>")
     save(Path("new/@eaDir/a.png"), scene())
-    run = cli("metric base new --min-psnr 0 --report r.md")
-    assert run.stdout.endswith("3 passed, 1 skipped\n")
-    assert all("its bytes differ" in text for text in (run.stderr, Path("r.md").read_text("utf-8")))
+    run = cli("metric base new --min-psnr 0 --report r.md", 2)
+    assert run.stdout.endswith("1 error, 3 passed\n")
+    assert all("SVG files are not" in t for t in (run.stderr, Path("r.md").read_text("utf-8")))
     Path("c.yaml").write_text("rules: [{match: '*.svg', skip: true}]")
     assert not cli("metric base new --config c.yaml").stderr
-    assert "empty" in cli("metric base new --only plot.svg --json", 1).stdout
+    shutil.copy("base/plot.svg", "new")
+    assert results(cli("metric base new --only plot.svg --json"))[0]["identical"]
 
 
 def test_a_report_repeats_its_run_rules_and_all(cli, changed):

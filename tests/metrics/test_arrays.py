@@ -1,16 +1,14 @@
 """The Python functions read arrays as the command reads files."""
 
 import json
-from importlib import import_module
 
 import numpy as np
 import pytest
 from metric_pictures import noisy, save, scene
 
+import imrestore
+from imrestore import psnr, ssim
 from imrestore.core.errors import InputError
-from imrestore.metrics.psnr import psnr
-from imrestore.metrics.ssim import ssim
-from imrestore.metrics.table import GATES, METRICS
 
 PUBLIC = ["psnr", "ssim", "csim", "visible-changes", "mse", "ms-ssim", "fsim"]
 
@@ -35,7 +33,7 @@ def test_the_functions_give_the_numbers_of_the_command(cli, tmp_path, reference,
     run = cli(f"metric a.png b.png --json --metrics {','.join(PUBLIC)} --channels {channels}")
     for name, value in json.loads(run.stdout)["results"][0]["metrics"].items():
         name = name.replace("-", "_")
-        function = getattr(import_module(f"imrestore.metrics.{name}"), name)
+        function = getattr(imrestore, name)
         assert function(reference, test, channels=channels) == pytest.approx(value, rel=1e-6)
 
 
@@ -50,10 +48,3 @@ def test_channel_axis():
     for axis, image in ((3, reference), (0, reference[..., 0]), ("last", reference)):
         with pytest.raises(InputError, match="channel_axis"):
             psnr(image, image, channel_axis=axis)
-
-
-def test_every_row_of_the_table_has_its_functions():
-    for metric in METRICS.values():
-        assert callable(metric.function("measure"))
-    for metric in GATES.values():
-        assert callable(metric.function("locate"))

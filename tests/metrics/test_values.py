@@ -6,18 +6,15 @@ import pytest
 from metric_pictures import noisy, scene, smeared, speckle
 from skimage import metrics as skimage
 
+from imrestore import csim, fsim, ms_ssim, mse, psnr, ssim
 from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
 from imrestore.core.threads import thread_budget
-from imrestore.metrics import local_ssim
 from imrestore.metrics.boxes import Box
-from imrestore.metrics.csim import block_csim, csim
 from imrestore.metrics.differences import differences
-from imrestore.metrics.fsim import fsim
-from imrestore.metrics.ms_ssim import ms_ssim
-from imrestore.metrics.mse import mse
-from imrestore.metrics.pair import Operand, Pair
-from imrestore.metrics.psnr import psnr
-from imrestore.metrics.ssim import ssim, structure
+from imrestore.metrics.pair import Pair
+from imrestore.metrics.ssim import local_ssim, locate, structure
+from imrestore.metrics.table import METRICS
 
 PERFECT = {psnr: math.inf, mse: 0, csim: 0, ssim: 1, ms_ssim: 1, fsim: 1}
 
@@ -34,8 +31,8 @@ def wang(reference, test, data_range=255, **options):
     )
 
 
-def pair_of(reference, test):
-    return Pair(*(Operand(np.atleast_3d(image), (0, 255)) for image in (reference, test)))
+def pair_of(reference, test, **options):
+    return Pair(*map(Picture.from_samples, (reference, test)), **options)
 
 
 def plain_csim(error, k1=0.25, k2=1):
@@ -131,14 +128,16 @@ def test_ignored_pixels_count_in_no_mean():
     reference = scene(150, 600)
     test = noisy(reference)
     box = Box(490, 120, 60, 20)
-    pair = Pair(Operand(reference, (0, 255)), Operand(test, (0, 255)), ignore=[box])
+    pair = pair_of(reference, test, ignore=[box])
     kept = np.ones((150, 600), bool)
     kept[box.slices] = False
     _, similarity = wang(reference, np.where(kept[..., None], test, reference), full=True)
     expected = similarity[5:-5, 5:-5][kept[5:-5, 5:-5]].mean()
     assert structure(pair).ssim.mean() == pytest.approx(expected, abs=1e-6)
     error = (test - reference.astype(float))[kept]
-    assert block_csim(pair, 600, 0.25, 1) == pytest.approx(plain_csim(error))
+    assert METRICS["csim"].measure(pair, k1=0.25, k2=1, block=600) == pytest.approx(
+        plain_csim(error)
+    )
 
 
 @pytest.mark.parametrize("corner", [(0, 0), (124, 508), (123, 0), (60, 510)])
@@ -148,7 +147,7 @@ def test_local_ssim_is_the_worst_square_of_the_map(corner):
     test[corner[0] : corner[0] + 7, corner[1] : corner[1] + 7] = 0
     _, similarity = wang(reference, test, full=True)
     pair = pair_of(reference, test)
-    value, region = local_ssim.measure(pair), local_ssim.locate(pair)
+    value, region = local_ssim(pair), locate(pair)
     squares = [
         similarity[y : y + 16, x : x + 16] for y in range(0, 122, 8) for x in range(0, 506, 8)
     ]

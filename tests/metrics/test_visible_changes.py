@@ -4,18 +4,20 @@ from metric_pictures import as_bytes, lettering, listing, scene, speckle
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from imrestore import visible_changes
+from imrestore.core.picture import Picture
 from imrestore.core.threads import thread_budget
 from imrestore.metrics import filters
 from imrestore.metrics.boxes import Box, connected_boxes
-from imrestore.metrics.pair import Operand, Pair
-from imrestore.metrics.visible_changes import find_changes, visible_changes
+from imrestore.metrics.pair import Pair
+from imrestore.metrics.visible_changes import find_changes
 
 TEXT = "Total 1,365.90 fill"
 DARK = {"ink": (220, 225, 230), "paper": (20, 24, 30)}
 
 
 def pair_of(reference, test, **options):
-    return Pair(Operand(reference, (0, 255)), Operand(test, (0, 255)), **options)
+    return Pair(*map(Picture.from_samples, (reference, test)), **options)
 
 
 def painted(image, box, colour):

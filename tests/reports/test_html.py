@@ -8,7 +8,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from metric_pictures import NAMES, noisy, save, scene, screenshot
+from metric_pictures import NAMES, save, scene, screenshot
 from PIL import Image
 
 from imrestore.compare.previews import restoration_previews
@@ -159,16 +159,15 @@ def test_any_picture_is_visible(samples):
 def test_many_pairs_share_one_budget_and_failures_come_first(monkeypatch):
     # A twenty-fifth of 500 failures, in a twenty-fifth of the budget.
     monkeypatch.setattr(html_report, "PICTURE_BYTES", html_report.PICTURE_BYTES // 25)
-    monkeypatch.setattr(html_report, "_MOST_BYTES", html_report.PICTURE_BYTES)
-    previews = restoration_previews(
-        *map(Picture.from_samples, (noisy(scene(150, 260)), scene(150, 260)))
-    )
+    monkeypatch.setattr(html_report, "_MOST_BYTES", html_report._MOST_BYTES // 25)
+    pages = [Picture.from_samples(screenshot(word, (640, 360))) for word in ("Submit", "Cancel")]
+    previews = restoration_previews(*pages)
     failed = [Record(input=f"{n}.png", status="failed", previews=previews) for n in range(20)]
-    passed = [Record(input="fine.png", previews=previews._replace(difference=None))] * 20
+    passed = [Record(input="fine.png", previews=previews)] * 100
     page = html_report.render(Report("metric", passed + failed))
-    assert page[: page.index("fine.png")].count('class="stage whole slider"') == 20
+    assert page[: page.index("fine.png")].count('class="close-up"') == 20
     assert "left out, to keep this page light" in page
-    assert len(page) < 4 / 3 * html_report.PICTURE_BYTES + 40 * 2000 + 20_000
+    assert len(page) < 4 / 3 * html_report._MOST_BYTES + 120 * 3000 + 20_000
 
 
 def test_detected_marks_are_shown_over_the_picture():

@@ -3,7 +3,7 @@ import pytest
 from convex_cases import photo
 from scipy import linalg, optimize
 
-from imrestore.metrics.csim import csim
+from imrestore import csim
 from imrestore.operators.dictionaries import patch_dictionary
 from imrestore.solvers.papers.csim import filters, ratio
 from imrestore.solvers.papers.csim.alm import AlmParameters, csim_alm

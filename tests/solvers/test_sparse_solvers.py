@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from skimage import data
 
-from imrestore.metrics.psnr import psnr
+from imrestore import psnr
 from imrestore.operators.base import Identity, Mask
 from imrestore.sensing.fourier import PartialFourier
 from imrestore.sensing.hadamard import Hadamard
