@@ -117,10 +117,8 @@ def metric(as_json: bool, jobs: int | None, limits: list[str], quiet: bool, **gi
 
     places = {key: given.pop(key) for key in Request._fields if key in given}
     options = {key: value for key, value in given.items() if value not in (None, ())}
-    request = Request(**places, options=options, limits=parse_limits(limits))
+    request = Request(**places, options=options, limits=parse_limits(limits), warn=print_warning)
     run = Run(request)
-    for warning in run.warnings:
-        print_warning(warning)
     with thread_budget(jobs):
         try:
             with Bar(len(run.matches), "metric", quiet or len(run.matches) < 2) as bar:

@@ -1,14 +1,16 @@
 """Comparing one test file with its reference: read, score, draw, update."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.difference_map import Marks, difference_map
 from imrestore.compare.matching import Match, Request
 from imrestore.compare.outputs import accept, remove_difference, write_difference
-from imrestore.compare.pages import canvas_of, mismatch, pair_of
+from imrestore.compare.pages import canvas_of, converted, mismatch, pair_of
 from imrestore.compare.reading import read_sides
 from imrestore.compare.scores import Masks, judge
 from imrestore.core.channels import with_channels
@@ -19,6 +21,7 @@ from imrestore.metrics.visible_changes import find_changes
 from imrestore.reports.record import Failure, Record
 
 _MOST_CHANGES = 100  # In a record. More tell a reviewer nothing, and swell the reports.
+_MOST_DRAWN = 2**26  # Pixels of the difference picture of pages on disk; viewers open no more.
 
 
 def compare(match: Match, criteria: Criteria, masks: Masks, request: Request) -> Record:
@@ -45,10 +48,12 @@ def _compare(
     if match.is_same_unread_picture():
         return replace(record, identical=True)
     always_draws = bool(match.diff and match.is_alone)
-    old, new, data = read_sides(match, request, criteria.channels != "auto" or always_draws)
+    need_pixels = criteria.channels != "auto" or always_draws
+    old, new, data = read_sides(match, request, need_pixels, criteria.finds_changes)
     marks, index = None, 0
     if old and new:
-        shown = [[with_channels(page, criteria.channels) for page in side] for side in (old, new)]
+        change = partial(with_channels, channels=criteria.channels)
+        shown = [[converted(page, change) for page in side] for side in (old, new)]
         record, index, marks = _judged(record, shown[0], shown[1], criteria, masks)
     else:
         failure = (
@@ -61,7 +66,12 @@ def _compare(
     if marks and (always_draws or not record.identical):
         record, marks = _with_changes(record, marks, criteria, bool(match.diff) or request.previews)
         if match.diff:
-            indices, palette, _ = difference_map(marks, canvas_of(before, after))
+            canvas, factor = canvas_of(before, after), 1
+            if marks.pair.is_on_disk and canvas.area > _MOST_DRAWN:
+                factor = math.ceil(math.sqrt(canvas.area / _MOST_DRAWN))
+                warning = f"the difference picture is reduced {factor} times"
+                record = replace(record, warnings=[*record.warnings, warning])
+            indices, palette, _ = difference_map(marks, canvas, factor)
             write_difference(match.diff, match.reference, indices, palette)
             record = replace(record, diff=str(match.diff))
     if request.previews and not record.identical and (before or after):
@@ -91,11 +101,11 @@ def _with_changes(
     record: Record, marks: Marks, criteria: Criteria, is_drawn: bool
 ) -> tuple[Record, Marks]:
     """Return the record and its marks with the regions and moves that are called for."""
-    if any(metric.name == "visible-changes" for metric in criteria.wanted()):
+    if criteria.finds_changes:
         changes, alignment = marks.pair.once(find_changes)
         regions = [change.region for change in changes if change.strength]
         marks = Marks(marks.pair, alignment, regions, None if changes else marks.worst)
         record = replace(record, changes=changes[:_MOST_CHANGES])
-    elif is_drawn and (alignment := marks.pair.once(align)):
+    elif is_drawn and not marks.pair.is_on_disk and (alignment := marks.pair.once(align)):
         marks = Marks(marks.pair, alignment)
     return replace(record, moves=marks.alignment.moves if marks.alignment else ()), marks

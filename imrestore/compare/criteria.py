@@ -74,6 +74,11 @@ class Criteria:
         gated = self.limits(0)
         return [row for row in METRICS.values() if row.name in self.metrics or row in gated]
 
+    @property
+    def finds_changes(self) -> bool:
+        """Whether the visible changes are wanted."""
+        return METRICS["visible-changes"] in self.wanted()
+
     def parameters(self, metric: Metric) -> dict[str, Any]:
         """Return the keywords of the metric's own."""
         return {name: getattr(self, f"{metric.name}_{name}") for name in metric.parameters}

@@ -1,7 +1,8 @@
 """Finding the pairs to compare, and where each one's difference picture goes."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,6 +32,7 @@ class Request(NamedTuple):
     only: Sequence[str] = ()
     reports: Sequence[Path] = ()
     limits: Limits = DEFAULT_LIMITS
+    warn: Callable[[str], None] = warnings.warn  # For what must be said before the work.
 
     @property
     def previews(self) -> bool:

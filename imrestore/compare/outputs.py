@@ -17,7 +17,9 @@ from imrestore.io.files.folders import is_folder, real, walk
 from imrestore.io.files.limits import Limits
 from imrestore.io.files.reading import SIGNATURE_BYTES, read_bytes
 from imrestore.io.formats.table import BY_SUFFIX, detect
-from imrestore.io.images import decode_image, encode_image, write_image
+from imrestore.io.images import decode_image, encode_image, open_image, write_image
+from imrestore.metrics.differences import differences
+from imrestore.metrics.pair import OnDisk, Pair
 
 # A difference picture names its reference in a text chunk, so that a later run can tell its own
 # from any other file.
@@ -30,8 +32,12 @@ def accept(match: Match, data: bytes | Path, pages: Sequence[Picture], limits: L
     if not match.has_test:
         _delete(match.reference)
         return "deleted"
+    for page in pages:
+        if isinstance(page, OnDisk):  # Damage shows only when it is read.
+            Pair(page, page).once(differences)
     suffix, format = match.reference.suffix.lower(), detect(Source(data)[:SIGNATURE_BYTES])
     if suffix != match.test.suffix.lower() and BY_SUFFIX.get(suffix) not in (None, format):
+        pages = list(open_image(data, str(match.test), limits, regions=False))
         data, _ = encode_image(pages, suffix)
         kept = decode_image(data, str(match.reference), limits)
         if mismatch(kept, pages) or not score(kept, pages).identical:

@@ -1,6 +1,6 @@
 """Putting pages of two files side by side, however each was stored."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +8,10 @@ import numpy as np
 from imrestore.compare.criteria import Criteria
 from imrestore.core.arrays import Bools
 from imrestore.core.convert import to_mode
-from imrestore.core.pages import cut
+from imrestore.core.pages import cut, header
 from imrestore.core.picture import Picture
 from imrestore.metrics.boxes import Box
-from imrestore.metrics.pair import Pair, frame_of
+from imrestore.metrics.pair import OnDisk, Pair, frame_of
 from imrestore.reports.record import Failure
 
 
@@ -44,7 +44,7 @@ def pair_of(old: Picture, new: Picture, criteria: Criteria, mask: Bools | None =
     if old.mode != new.mode and "bands" not in (old.mode, new.mode):
         old, new = without_ink(old), without_ink(new)
     if old.infrared is not None and new.infrared is not None and old.mode == new.mode:
-        old, new = _with_infrared(old), _with_infrared(new)
+        old, new = converted(old, _with_infrared), converted(new, _with_infrared)
     if old.pixels.dtype == new.pixels.dtype:
         # A writer that drops the tag leaves the value's meaning as it was.
         old = replace(old, nodata=new.nodata if old.nodata is None else old.nodata)
@@ -65,4 +65,13 @@ def _with_infrared(page: Picture) -> Picture:
 
 def without_ink(page: Picture) -> Picture:
     """Return a CMYK page as RGB, and any other as it is."""
-    return to_mode(page, "rgb") if page.mode == "cmyk" else page
+    return converted(page, lambda part: to_mode(part, "rgb")) if page.mode == "cmyk" else page
+
+
+def converted(page: Picture, change: Callable[[Picture], Picture]) -> Picture:
+    """Make a change that looks at each pixel alone; to a page on disk, as it is read."""
+    if not isinstance(page, OnDisk):
+        return change(page)
+    changed = header(change(cut(page, (slice(1), slice(1)))), page.pixels.shape[:2])
+    assert isinstance(changed, OnDisk)
+    return replace(changed, region=lambda window: change(page.region(window)))

@@ -3,6 +3,7 @@
 import struct
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,14 @@ from imrestore.io.files.limits import Limits
 from imrestore.io.files.reading import read_bytes
 from imrestore.io.formats.png import chunks as png_chunks
 from imrestore.io.formats.table import PNG, detect
-from imrestore.io.images import open_image
+from imrestore.io.images import open_image, peek
+from imrestore.metrics.pair import OnDisk
 
 # Larger files are opened by name, one after the other, so that their bytes are not held.
 _MOST_HELD_BYTES = 2**25
+# In bytes. Memory against time: a page that stays on disk is decoded again for each pass.
+_MOST_HELD_SAMPLES = 2**27
+_NOTABLE_BYTES = 2**29  # More than any camera's photograph takes.
 # Chunks that bear neither on a PNG's pixels nor on its size.
 _PLAIN_CHUNKS = frozenset(
     [b"IHDR", b"IDAT", b"IEND", b"sRGB", b"gAMA", b"cHRM", b"iCCP", b"pHYs", b"sBIT", b"tIME"]
@@ -37,16 +42,17 @@ _OPAQUE = np.array(
 
 
 def read_sides(
-    match: Match, request: Request, need_pixels: bool
+    match: Match, request: Request, need_pixels: bool, need_whole: bool
 ) -> tuple[list[Picture], list[Picture], bytes | Path]:
     """Return the pages of the reference and of the test file, if they exist, and the latter.
 
-    Files of equal bytes share their pages, which are blank unless `need_pixels`.
+    Files of equal bytes share their pages, which are blank unless `need_pixels`. Those of a large
+    TIFF stay on disk, unless `need_whole`.
     """
 
     def reference() -> list[Picture]:
         try:
-            return _pages(old, match.reference, request.limits) if match.has_reference else []
+            return _pages(old, match.reference, request, need_whole) if match.has_reference else []
         except InputError:
             # A damaged reference matters only if it is to be compared and kept.
             if request.update or not match.has_test:
@@ -54,7 +60,7 @@ def read_sides(
             raise
 
     def test() -> list[Picture]:
-        return _pages(new, match.test, request.limits) if match.has_test else []
+        return _pages(new, match.test, request, need_whole) if match.has_test else []
 
     old, new = (
         _contents(match.reference, match.has_reference),
@@ -78,10 +84,25 @@ def _contents(path: Path, exists: bool) -> bytes | Path:
     return path
 
 
-def _pages(data: bytes | Path, path: Path, limits: Limits) -> list[Picture]:
+def _pages(data: bytes | Path, path: Path, request: Request, need_whole: bool) -> list[Picture]:
+    def announce(size: int, why: str) -> None:
+        if size > _NOTABLE_BYTES:
+            request.warn(f"{path}: needs {size / 2**30:.1f} GiB of memory, as {why}")
+
     if isinstance(data, Path) and not is_file(data):
         data = read_bytes(data)  # This says what is wrong.
-    return list(open_image(data, str(path), limits))
+    if isinstance(data, Path) and not (extent := peek(data, request.limits)).has_regions:
+        size = extent.pixels * extent.bytes_per_pixel
+        announce(size, "it cannot be read by regions; a tiled TIFF can")
+    pages = open_image(data, str(path), request.limits)
+    if not pages.has_regions:
+        return list(pages)
+    size = sum(page.pixels.nbytes for page in pages.headers)
+    if size > _MOST_HELD_SAMPLES and not need_whole:
+        numbered = enumerate(pages.headers)
+        return [OnDisk(**vars(page), region=partial(pages.region, n)) for n, page in numbered]
+    announce(size, "visible-changes follows rows that moved; the other metrics go by regions")
+    return list(open_image(data, str(path), request.limits, regions=False))
 
 
 def _blank_if_undamaged(data: bytes, limits: Limits) -> list[Picture] | None:

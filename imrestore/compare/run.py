@@ -22,12 +22,7 @@ from imrestore.reports.record import Failure, Record, Report
 class Run:
     """A request that has passed every check that needs no image, and its records so far.
 
-    Attributes
-    ----------
-    warnings : list of str
-        About the run as a whole.
-    no_baseline : str or None
-        The error of a first run, which still has its report.
+    `no_baseline` is the error of a first run, which still has its report.
     """
 
     def __init__(self, request: Request) -> None:
@@ -38,19 +33,16 @@ class Run:
         named = (path for rule in self._rules for path in rule.get("ignore_mask", ()))
         paths = sorted({*self._common.ignore_mask, *named})
         self._masks = {path: read_mask(path, request.limits) for path in paths}
-        self.warnings = [
-            f"{path}: the ignore mask is empty; paint what is to be ignored white"
-            for path, pages in self._masks.items()
-            if not any(page.any() for page in pages)
-        ]
+        for path, pages in self._masks.items():
+            if not any(page.any() for page in pages):
+                request.warn(f"{path}: the ignore mask is empty; paint what is to be ignored white")
         self._are_folders = is_folder(reference) or is_folder(request.test)
         self._is_whole = self._are_folders and not (request.partial or request.only)
         self.matches = match_folders(request, paths) if self._are_folders else match_files(request)
-        self.warnings += [
-            f"{config}: rule {number} ({', '.join(rule['match'])}) matches no image"
-            for number, rule in enumerate(self._rules, 1)
-            if self._is_whole and not any(covers(rule, match.name) for match in self.matches)
-        ]
+        for number, rule in enumerate(self._rules, 1):
+            if self._is_whole and not any(covers(rule, match.name) for match in self.matches):
+                globs = ", ".join(rule["match"])
+                request.warn(f"{config}: rule {number} ({globs}) matches no image")
         for path in request.reports:
             check_report(path)
         images = (path for match in self.matches for path in (match.reference, match.test))

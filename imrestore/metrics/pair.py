@@ -1,20 +1,21 @@
 """Two images brought to one scale and one set of channels, a tile at a time.
 
-Every metric reads through a `Pair`, so none depends on how a picture was stored, and none needs
-memory in proportion to the image.
+Every metric reads through a `Pair`, so none depends on how a picture was stored, or on whether it
+is in memory at all.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.errors import InputError
-from imrestore.core.pages import cut
+from imrestore.core.pages import REGION, Window, cut, windows
 from imrestore.core.picture import Picture
 from imrestore.core.threads import thread_map
 from imrestore.metrics.boxes import Box, block_areas, block_sums
@@ -23,7 +24,22 @@ from imrestore.metrics.boxes import Box, block_areas, block_sums
 _LARGEST_VALUE = 1e70
 _HEAP_BYTES = 2**24  # More than a tile ever needs, and less than glibc's cap of 32 MiB.
 
+_MARGIN = 16  # How far past its tile a function that is mapped may read.
+
 Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OnDisk(Picture):
+    """The header of a page that is too large to hold; `region` reads its samples."""
+
+    region: Callable[[Window], Picture]
+
+    @cached_property
+    def is_opaque(self) -> bool:
+        """Whether its alpha, if any, hides nothing."""
+        parts = map(self.region, windows(self.pixels.shape))
+        return self.alpha is None or all(map(_is_opaque, parts))
 
 
 def frame_of(page: Picture) -> Box:
@@ -58,6 +74,8 @@ class Pair:
         if given is not None and not 1e-30 <= given <= 1e30:
             raise InputError(f"a data range of {given:g} is impossible; give one above 0")
         self._results: dict[object, Any] = {}
+        self._held: tuple[Box, list[Picture]] | None = None
+        self.is_on_disk = any(isinstance(side, OnDisk) for side in sides)
         self.frame = frame_of(self.reference).within(frame_of(self.test))
         self.has_one_height = len(self.reference.pixels) == len(self.test.pixels)
         self.data_range = float(given or max(map(_span, sides)))
@@ -80,15 +98,37 @@ class Pair:
         return result
 
     def map(
-        self, function: Callable[["Pair", Box], Result], multiple: int = 16, box: Box | None = None
+        self,
+        function: Callable[["Pair", Box], Result],
+        multiple: int = 16,
+        box: Box | None = None,
+        factor: int = 1,
     ) -> list[Result]:
-        """Return `function` of the pair and each tile of `box`, cut on a grid of `multiple`."""
-        box = box or self.frame
-        return thread_map(partial(function, self), box.tiles(multiple) if box.area else [])
+        """Return `function` of the pair and each tile of `box`, cut on a grid of `multiple`.
+
+        `box` lies in the frame reduced by `factor`. From disk, one region is held at a time.
+        """
+        box = box or self.frame.reduced(factor)
+        if self._held or not (self.is_on_disk and box.area):
+            return thread_map(partial(function, self), box.tiles(multiple) if box.area else [])
+        from imrestore.core.tiling import tiles
+
+        results = []
+        for region in tiles(box.shape, max(REGION // factor, multiple), 0, multiple):
+            (top, bottom), (left, right) = ((span.start, span.stop) for span in region.core)
+            core = Box(box.x + left, box.y + top, right - left, bottom - top)
+            window, near = core.grown(_MARGIN).enlarged(factor).within(self.frame), copy(self)
+            near._held = window, self.parts(window)
+            results += near.map(function, multiple, core)
+        return results
 
     def parts(self, box: Box) -> list[Picture]:
         """Return `box` of both images, as they are stored."""
-        return [cut(side, box.within(self.frame).slices) for side in (self.reference, self.test)]
+        if self._held:
+            return [cut(side, box.relative_to(self._held[0]).slices) for side in self._held[1]]
+        window = box.within(self.frame).slices
+        old = _part(self.reference, window)
+        return [old, old if self.reference is self.test else _part(self.test, window)]
 
     def exceeds_range(self) -> bool:
         """Whether float values lie so far outside the assumed range that it must be wrong."""
@@ -138,9 +178,12 @@ class Pair:
         if factor == 1:
             self._load(both, present)
         else:
-            for tile in present.enlarged(factor).within(self.frame).tiles(factor):
-                means = block_sums(self.read(tile), factor) / block_areas(tile, factor)
+
+            def reduce(pair: Pair, tile: Box) -> None:
+                means = block_sums(pair.read(tile), factor) / block_areas(tile, factor)
                 both[..., *tile.reduced(factor).relative_to(present).slices] = means
+
+            self.map(reduce, factor, present.enlarged(factor).within(self.frame))
         if present == box:
             return both
         rows = present.y - box.y, box.bottom - present.bottom
@@ -197,7 +240,15 @@ def _span(side: Picture) -> float:
     return side.value_range[1] - side.value_range[0]
 
 
+def _part(side: Picture, window: Window) -> Picture:
+    if isinstance(side, OnDisk):
+        return replace(side.region(window), value_range=side.value_range, nodata=side.nodata)
+    return cut(side, window)
+
+
 def _is_opaque(side: Picture) -> bool:
+    if isinstance(side, OnDisk):
+        return side.is_opaque
     return side.alpha is None or bool(side.alpha.min() >= side.value_range[1])
 
 

@@ -74,7 +74,7 @@ def structure(pair: Pair, factor: int = 1) -> Structure:
             inside = inside * counted.T[:, None]
         return windows, inside.sum(axis=1).sum(axis=-1, dtype=float)
 
-    windows, losses = zip(*pair.map(sums, STEP, frame), strict=True)
+    windows, losses = zip(*pair.map(sums, STEP, factor=factor), strict=True)
     if not sum(windows):  # All that is not ignored lies in the border.
         everywhere = np.full(pair.channels, 1 - cells.sum() / frame.area)
         return Structure(everywhere, everywhere, cells)
