@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis
-from imrestore.api.running import cores, documented, pages_of, restore
+from imrestore.api.running import cores, documented, pages_of, run
+from imrestore.commands.auto import findings, plan
+from imrestore.commands.diagnosis import Fault
 from imrestore.config.recipe import auto_settings
 from imrestore.core.arrays import Array
 from imrestore.core.channels import Channels
-from imrestore.pipeline.auto import findings, plan
+from imrestore.pipeline.step import Recipe
 from imrestore.solvers.interface import Preset
 
 
@@ -53,10 +55,7 @@ def diagnose(
     >>> [step["command"] for step in imrestore.diagnose(noisy).plan["steps"]]
     ['denoise']
     """
-    preset, base = auto_settings({}, {"preset": preset, "channels": channels}, "auto")
-    pages = pages_of(np.asarray(image), channel_axis, base)
-    with cores(jobs):
-        faults, recipe = plan(pages, preset, base)
+    faults, recipe = _plan(np.asarray(image), channel_axis, channels, preset, jobs)
     return Diagnosis(findings(faults), recipe.config())
 
 
@@ -92,5 +91,16 @@ def auto(
     >>> bool(imrestore.auto(noisy).std() < 5)
     True
     """
-    found = diagnose(image, channel_axis=channel_axis, channels=channels, preset=preset, jobs=jobs)
-    return restore(image, found.plan, channel_axis=channel_axis, jobs=jobs).image
+    samples = np.asarray(image)
+    return run(
+        _plan(samples, channel_axis, channels, preset, jobs)[1], samples, channel_axis, jobs
+    ).image
+
+
+def _plan(
+    samples: Array, axis: ChannelAxis, channels: Channels, preset: Preset, jobs: int | None
+) -> tuple[list[Fault], Recipe]:
+    preset, base = auto_settings({}, {"preset": preset, "channels": channels}, "auto")
+    pages = pages_of(samples, axis, base)
+    with cores(jobs):
+        return plan(pages, preset, base)

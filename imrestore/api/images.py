@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis
 from imrestore.api.running import Overrides, call, documented
-from imrestore.config.step import SigmaUnits
 from imrestore.core.arrays import Array
 from imrestore.core.channels import Channels
+from imrestore.pipeline.step import SigmaUnits
 from imrestore.solvers.interface import Preset
 
 

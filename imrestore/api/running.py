@@ -11,10 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from imrestore.api.arrays import ChannelAxis, as_array, as_audio, as_pages, layout_warnings
-from imrestore.config.commands import COMMANDS
-from imrestore.config.operators import Count
-from imrestore.config.recipe import Recipe, command_of, make_recipe
-from imrestore.config.step import Step
+from imrestore.config.recipe import command_of, make_recipe
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.channels import with_channels
 from imrestore.core.picture import Picture
@@ -22,8 +19,9 @@ from imrestore.core.progress import ignore_progress
 from imrestore.core.threads import single_threaded_blas, thread_budget
 from imrestore.core.validation import convert, normal_keys
 from imrestore.io.images import read_image
+from imrestore.operators.specs import Count
 from imrestore.pipeline.chain import Chain, DrawnMask
-from imrestore.pipeline.solve import StepReport
+from imrestore.pipeline.step import Recipe, Step, StepReport
 
 Overrides = Mapping[str, object] | None
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -137,7 +135,7 @@ def restore(
     (0.1, (64, 64))
     """
     config = normal_keys(config, "config")
-    command = "run" if "steps" in config else command_of(config, "config")
+    command = "run" if "steps" in config else command_of(config, "config").name
     return run(make_recipe(command, config), data, channel_axis, jobs, sample_rate)
 
 
@@ -161,14 +159,12 @@ def run(
     recipe: Recipe, data: Any, axis: ChannelAxis, jobs: int | None, sample_rate: int | None = None
 ) -> Restoration:
     """Apply a recipe to what its first step reads."""
-    reads = COMMANDS[recipe.steps[0].command].reads if recipe.steps else "images"
+    reads = recipe.steps[0].command.reads if recipe.steps else "images"
     with cores(jobs):
         if reads == "audio":
             image, reports = _declick(recipe.steps[0], data, sample_rate)
         elif reads == "measurements":
-            from imrestore.api.sensing import recover_array
-
-            image, reports = recover_array(data, recipe.steps, _chain)
+            image, reports = _recover(recipe.steps, data)
         else:
             samples = np.asarray(data)
             pages, reports = _chain(pages_of(samples, axis, recipe), recipe.steps)
@@ -205,7 +201,7 @@ def _chain(
 ) -> tuple[list[Picture], list[StepReport]]:
     chain = Chain(pages, steps, [_mask_of(step, len(pages) > 1) for step in steps])
     warn(chain.warnings)
-    return chain.run(pages, ignore_progress)
+    return list(chain.restored(pages, ignore_progress)), chain.reports()
 
 
 def _mask_of(step: Step, is_stack: bool) -> DrawnMask | None:
@@ -217,8 +213,20 @@ def _mask_of(step: Step, is_stack: bool) -> DrawnMask | None:
 
 
 def _declick(step: Step, samples: Any, sample_rate: int | None) -> tuple[Array, list[StepReport]]:
-    from imrestore.pipeline.declick import declick_audio
+    from imrestore.commands.declick import declick_audio
 
     audio = as_audio(samples, convert(sample_rate, Count, "sample_rate"))
     mended, report = declick_audio(audio, step, ignore_progress)
     return mended.samples.reshape(np.shape(samples)), [report]
+
+
+def _recover(steps: Sequence[Step], measurements: Any) -> tuple[Array, list[StepReport]]:
+    from imrestore.commands.cs_recover import keeps_phase, recover, sensed_arrays
+
+    is_complex = keeps_phase(steps, by_default=False)
+    found = recover(sensed_arrays(measurements, steps[0]), steps, ignore_progress)
+    if is_complex and found.complex_image is not None:
+        return found.complex_image, [found.report]
+    pages, later = _chain(found.pages, steps[1:])
+    samples = np.stack([page.samples() for page in pages]) if pages[1:] else pages[0].samples()
+    return samples[..., 0] if samples.shape[-1] == 1 else samples, [found.report, *later]

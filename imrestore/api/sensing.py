@@ -1,6 +1,6 @@
 """Compressive measurements of arrays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,26 +8,14 @@ from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis, as_pages, layout_warnings
 from imrestore.api.running import Overrides, call, documented, warn
-from imrestore.config.damage import Sampling
-from imrestore.config.instruments import MriSpec
-from imrestore.config.operators import FILE_KEYS
-from imrestore.config.step import SigmaUnits, Step
+from imrestore.commands.cs_measure import Sampling, measure_page
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
-from imrestore.core.picture import Picture
-from imrestore.core.progress import ignore_progress
 from imrestore.core.validation import normal_keys, validate
-from imrestore.io.arrays.kspace import Scan
 from imrestore.io.arrays.measurements import Measurements
-from imrestore.pipeline.instruments import from_instrument
-from imrestore.pipeline.measure import measure_page
-from imrestore.pipeline.mri import from_scan
-from imrestore.pipeline.recover import keeps_phase, recover
-from imrestore.pipeline.sensed import from_file
-from imrestore.pipeline.solve import StepReport
+from imrestore.operators.specs import FILE_KEYS
+from imrestore.pipeline.step import SigmaUnits
 from imrestore.solvers.interface import Preset
-
-RunChain = Callable[[Sequence[Picture], Sequence[Step]], tuple[list[Picture], list[StepReport]]]
 
 
 @documented
@@ -131,32 +119,3 @@ def cs_recover(
         "cs-recover", measurements, parameters, "auto", jobs,
         operator=settings, solver=solver, preset=preset, sigma=sigma, sigma_units=sigma_units,
     )  # fmt: skip
-
-
-def recover_array(
-    measurements: Any, steps: Sequence[Step], run_chain: RunChain
-) -> tuple[Array, list[StepReport]]:
-    """Return the image that was measured, after all the steps, and the report of each."""
-    spec, arrays = steps[0].instrument, steps[0].arrays
-    is_complex = keeps_phase(steps, by_default=False)
-    if isinstance(measurements, Measurements) and not spec:
-        sensed = [from_file(measurements)]
-    elif not spec or not _are_readings(measurements):
-        raise InputError(
-            "give either what cs_measure returned, or finite readings and their operator"
-        )
-    elif isinstance(spec, MriSpec):
-        sensed = from_scan(Scan(np.asarray(measurements)), spec, arrays)
-    else:
-        sensed = [from_instrument(np.asarray(measurements), spec, arrays)]
-    found = recover(sensed, steps, ignore_progress)
-    if is_complex and found.complex_image is not None:
-        return found.complex_image, [found.report]
-    pages, later = run_chain(found.pages, steps[1:])
-    samples = np.stack([page.samples() for page in pages]) if pages[1:] else pages[0].samples()
-    return samples[..., 0] if samples.shape[-1] == 1 else samples, [found.report, *later]
-
-
-def _are_readings(values: object) -> bool:
-    array = np.asarray(values)
-    return array.dtype.kind in "iufc" and array.size > 0 and bool(np.isfinite(array).all())

@@ -18,7 +18,7 @@ from imrestore.core.threads import available_cores
 from imrestore.io.files.atomic import is_temporary, replacing, write_atomically
 from imrestore.io.files.folders import identity, is_file, spare_inputs
 from imrestore.io.files.reading import first_bytes, read_bytes
-from imrestore.pipeline.task import File, Request, Result, Task, attempt, failure
+from imrestore.pipeline.task import Contents, Request, Result, Task, attempt, failure
 from imrestore.reports.record import Record
 
 
@@ -110,7 +110,7 @@ class Job:
                 yield index, request
 
     def _is_streamed(self, item: Item) -> bool:
-        if not self._task.can_stream() or item.extra or item.output in (None, STREAM):
+        if not self._task.can_stream() or item.side or item.output in (None, STREAM):
             return False
         return is_long_stack(item.source.path, self._task.limits)
 
@@ -127,13 +127,13 @@ class Job:
 
     def _request(self, item: Item, sink: BinaryIO | None = None) -> Request:
         path, name, read = item.source
-        file = File(str(path), first_bytes(path) if sink else read())
+        file = Contents(str(path), first_bytes(path) if sink else read())
         sidecars = {key: each.file_for(path, name) for key, each in self._sidecars.items()}
         for sibling in self._task.siblings(path):
-            sidecars[sibling.suffix] = File(str(sibling), read_bytes(sibling))
+            sidecars[sibling.suffix] = Contents(str(sibling), read_bytes(sibling))
         in_place = identity(path) in map(identity, _outputs(item))
         return Request(
-            file, item.suffix, item.extra.suffix if item.extra else None, sidecars, in_place, sink
+            file, item.suffix, item.side.suffix if item.side else None, sidecars, in_place, sink
         )
 
 
@@ -143,7 +143,7 @@ def _here(task: Task, requests: Requests, cores: int, advance: Advance) -> Resul
 
 
 def _outputs(item: Item) -> list[Path]:
-    return [path for path in (item.extra, item.output) if path and path != STREAM]
+    return [path for path in (item.side, item.output) if path and path != STREAM]
 
 
 def _is_done(item: Item) -> bool:
@@ -154,8 +154,8 @@ def _written(item: Item, result: Result) -> Record:
     record = result.record
     if record.status == "passed":
         try:
-            if item.extra:
-                write_atomically(item.extra, result.extra)
+            if item.side:
+                write_atomically(item.side, result.side)
             if item.output == STREAM:
                 _write_standard_output(result.output)
             elif item.output:

@@ -25,22 +25,22 @@ class Paths(NamedTuple):
 
     Attributes
     ----------
-    extra : str or None
-        The second output: a noise map, a mask, a kernel or a plan.
+    side : str or None
+        The side output: a noise map, a mask, a kernel or a plan.
     suffix : str or None
         The format of outputs whose names do not give one.
     """
 
     inputs: Sequence[str]
     output: str | None
-    extra: str | None = None
+    side: str | None = None
     suffix: str | None = None
     in_place: bool = False
     config: Path | None = None
     reports: Sequence[Path] = ()
 
 
-class Source(NamedTuple):
+class Input(NamedTuple):
     """An input. `name` is its path within its folder, which outputs mirror and masks match."""
 
     path: Path
@@ -51,10 +51,10 @@ class Source(NamedTuple):
 class Item(NamedTuple):
     """An input and its outputs. `suffix` is as in a `Request`."""
 
-    source: Source
+    source: Input
     output: Path | None
     suffix: str | None
-    extra: Path | None
+    side: Path | None
 
 
 def list_items(task: Task, paths: Paths, masks: Sequence[Path]) -> list[Item]:
@@ -64,7 +64,7 @@ def list_items(task: Task, paths: Paths, masks: Sequence[Path]) -> list[Item]:
     """
     if not paths.inputs:
         raise InputError("no input is given; name a file, a folder or -")
-    if task.needs_output() and not (paths.output or paths.in_place or paths.extra):
+    if task.needs_output() and not (paths.output or paths.in_place or paths.side):
         raise InputError("no output is given; add -o FILE, -o FOLDER/ or --in-place")
     sources = list(_sources(task, paths))
     is_batch = len(sources) > 1 or any(map(is_folder, paths.inputs))
@@ -79,22 +79,22 @@ def list_items(task: Task, paths: Paths, masks: Sequence[Path]) -> list[Item]:
     return items
 
 
-def _sources(task: Task, paths: Paths) -> Iterator[Source]:
+def _sources(task: Task, paths: Paths) -> Iterator[Input]:
     if paths.inputs.count("-") and len(paths.inputs) > 1:
         raise InputError("standard input must be the only input; name files instead")
-    others = [paths.output, paths.extra, task.reference, *task.masks(), *task.files_read()]
+    others = [paths.output, paths.side, task.reference, *task.masks(), *task.files_read()]
     passed_over = {real(Path(path)) for path in (*others, *paths.reports, paths.config) if path}
     for text in paths.inputs:
         path = Path(text)
         if text == "-":
-            yield Source(path, "stdin", cache(_read_standard_input))
+            yield Input(path, "stdin", cache(_read_standard_input))
         elif not is_folder(text):
             read = partial(read_bytes, path)
             # A pipe can be read only once.
-            yield Source(path, path.name, read if is_file(text) else cache(read))
+            yield Input(path, path.name, read if is_file(text) else cache(read))
         elif names := list(walk(path, partial(_is_input, task), passed_over)):
             for name in names:
-                yield Source(path / name, name, partial(read_bytes, path / name))
+                yield Input(path / name, name, partial(read_bytes, path / name))
         else:
             raise InputError(f"{path}: holds no file that this command reads; check the path")
 
@@ -113,15 +113,15 @@ def _read_standard_input() -> bytes:
     return sys.stdin.buffer.read()
 
 
-def _item(task: Task, paths: Paths, source: Source, is_batch: bool) -> Item:
-    extra = None
-    if paths.extra:
-        extra = Path(paths.extra)
-        if _names_folder(paths.extra, is_batch):
-            extra /= Path(source.name).with_suffix(task.extra_suffix(source.path))
-        task.check_extra(extra)
+def _item(task: Task, paths: Paths, source: Input, is_batch: bool) -> Item:
+    side = None
+    if paths.side:
+        side = Path(paths.side)
+        if _names_folder(paths.side, is_batch):
+            side /= Path(source.name).with_suffix(task.side_suffix(source.path))
+        task.check_side(side)
     if not (paths.output or paths.in_place):
-        return Item(source, None, None, extra)
+        return Item(source, None, None, side)
     if paths.output and not _names_folder(paths.output, is_batch):
         output = Path(paths.output)
         if output.suffix:
@@ -129,12 +129,12 @@ def _item(task: Task, paths: Paths, source: Source, is_batch: bool) -> Item:
         if output.suffix and paths.suffix and output.suffix.lower() != paths.suffix:
             raise InputError(f"{output}: is not named as a {paths.suffix} file; drop --format")
         suffix = output.suffix or paths.suffix or task.usual_suffix(source.path, source.read)
-        return Item(source, output, suffix, extra)
+        return Item(source, output, suffix, side)
     if source.path == STREAM:
         raise InputError("standard input has no name to give its output; use -o FILE or -o -")
     output = Path(paths.output, source.name) if paths.output else source.path
     new_suffix = paths.suffix or task.usual_suffix(source.path, source.read)
-    return Item(source, output.with_suffix(new_suffix) if new_suffix else output, new_suffix, extra)
+    return Item(source, output.with_suffix(new_suffix) if new_suffix else output, new_suffix, side)
 
 
 def _names_folder(text: str, is_batch: bool) -> bool:
@@ -153,7 +153,7 @@ def _has_file_suffix(text: str) -> bool:
 
 def _check_outputs(task: Task, paths: Paths, items: Sequence[Item]) -> None:
     writers: dict[object, object] = {}
-    outputs = [(path, item.source.path) for item in items for path in (item.output, item.extra)]
+    outputs = [(path, item.source.path) for item in items for path in (item.output, item.side)]
     for path, writer in [*outputs, *((report, "--report") for report in paths.reports)]:
         if path and path != STREAM:
             if (key := identity(path)) in writers:

@@ -8,7 +8,7 @@ from imrestore.core.errors import InputError
 from imrestore.io.files.folders import identity, is_folder, walk
 from imrestore.io.files.reading import read_bytes
 from imrestore.io.images import is_image
-from imrestore.pipeline.task import File
+from imrestore.pipeline.task import Contents
 
 # As in a_mask.png, a-mask.png, a.mask.png, a.jpg.mask.png and a_mask001.png.
 _MASK_NAME = re.compile(r"(.+?)[-_. ]mask\d*", re.IGNORECASE)
@@ -22,11 +22,11 @@ class Sidecars:
 
     def __init__(self, text: str, are_masks: bool) -> None:
         self.path, self._are_masks = Path(text), are_masks
-        self._shared: File | None = None
+        self._shared: Contents | None = None
         self._by_stem: dict[str, list[str]] = defaultdict(list)
         self._by_masked_stem: dict[str, list[str]] = defaultdict(list)
         if not is_folder(text):
-            self._shared = File(text, read_bytes(self.path))
+            self._shared = Contents(text, read_bytes(self.path))
             return
         for name in walk(self.path, _could_match, set()):
             self._by_stem[_stem(name)].append(name)
@@ -46,7 +46,7 @@ class Sidecars:
         """Whether an input lies among these masks."""
         return self._are_masks and identity(self.path / name) == identity(source)
 
-    def file_for(self, source: Path, name: str) -> File:
+    def file_for(self, source: Path, name: str) -> Contents:
         """Return the file that matches an input, whose path within its folder is `name`."""
         if self._shared:
             return self._shared
@@ -61,7 +61,7 @@ class Sidecars:
         if len(matches) > 1:
             raise InputError(f"{self.path} has both {matches[0]} and {matches[1]}; keep one")
         path = self.path / matches[0]
-        return File(str(path), read_bytes(path))
+        return Contents(str(path), read_bytes(path))
 
 
 def _could_match(path: Path) -> bool:

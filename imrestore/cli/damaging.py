@@ -45,9 +45,8 @@ def cs_measure(**given: Any) -> None:
       imrestore cs-measure photo.png --rate 0.2 --seed 7 -o measured.npz
     """
     from imrestore.cli.running import run_task
-    from imrestore.config.damage import Sampling
+    from imrestore.commands.cs_measure import MeasureTask, Sampling
     from imrestore.core.validation import validate
-    from imrestore.pipeline.measure import MeasureTask
 
     run, settings = _merged(given)
     sampling = validate(settings, Sampling, str(run.paths.config or "cs-measure"))
@@ -69,7 +68,7 @@ def cs_measure(**given: Any) -> None:
 @_seed
 @click.option(
     "--mask-out",
-    "extra",
+    "side",
     type=options.PATH_AS_TYPED,
     metavar="FILE|DIR",
     help="Write the mask of the holes or, if there are none, of the impulses.",
@@ -89,18 +88,17 @@ def degrade(**given: Any) -> None:
       imrestore degrade photo.png --kernel gaussian:1.6 --sigma 2 --seed 3 -o soft.png
     """
     from imrestore.cli.running import run_task
-    from imrestore.config.damage import Damage
+    from imrestore.commands.degrade import ClickTask, Damage, DegradeTask
+    from imrestore.config.arrays import read_arrays
     from imrestore.config.recipe import Quality
-    from imrestore.config.step import read_arrays
     from imrestore.core.validation import convert, validate
-    from imrestore.pipeline.degrade import ClickTask, DegradeTask
 
     run, settings = _merged(given)
     where = str(run.paths.config or "degrade")
     quality = convert(settings.pop("quality", None), Quality | None, f"{where}: quality")
     damage = validate(settings, Damage, where)
     if damage.clicks:
-        if run.paths.extra:
+        if run.paths.side:
             raise click.UsageError("--mask-out is for images; drop it")
         return run_task("degrade", ClickTask(damage=damage, limits=run.limits), run)
     arrays = read_arrays(damage.blurs(), run.limits, {})
@@ -111,8 +109,8 @@ def degrade(**given: Any) -> None:
 def _merged(given: dict[str, Any]) -> tuple["RunOptions", dict[str, Any]]:
     """Return the options of the run, and the config with the flags over it."""
     from imrestore.cli.running import split_options
-    from imrestore.config.operators import anchored
     from imrestore.config.recipe import read_settings
+    from imrestore.operators.specs import anchored
 
     run, flags = split_options(given)
     config = run.paths.config

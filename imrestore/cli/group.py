@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
+from imrestore.cli import restoring
 from imrestore.cli.exits import exit_statuses
-from imrestore.config.commands import COMMANDS
 
 _MODULES = {
-    **dict.fromkeys(("auto", *COMMANDS, "run"), "restoring"),
+    **{str(c.name): "restoring" for c in vars(restoring).values() if isinstance(c, click.Command)},
     "metric": "metric",
     "cs-measure": "damaging",
     "degrade": "damaging",

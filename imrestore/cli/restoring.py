@@ -75,7 +75,7 @@ _sigma = together(
 @options.files
 @click.option(
     "--plan",
-    "extra",
+    "side",
     type=PATH_AS_TYPED,
     metavar="FILE|DIR",
     help="Write the steps as a YAML config, which `imrestore run` repeats.",
@@ -98,8 +98,8 @@ def auto(**given: Any) -> None:
     """
     from imrestore.cli.progress import notices
     from imrestore.cli.running import run_task, split_options
+    from imrestore.commands.auto import AutoTask
     from imrestore.config.recipe import auto_settings, read_settings
-    from imrestore.pipeline.auto import AutoTask
 
     run, flags = split_options(given)
     config = read_settings(run.paths.config, run.limits)
@@ -142,7 +142,7 @@ def auto(**given: Any) -> None:
 )
 @click.option(
     "--mask-out",
-    "extra",
+    "side",
     type=PATH_AS_TYPED,
     metavar="FILE|DIR",
     help="Write the mask of all the holes, to correct and give back with --mask.",
@@ -172,7 +172,7 @@ def inpaint(**given: Any) -> None:
 )
 @click.option(
     "--noise-map",
-    "extra",
+    "side",
     type=PATH_AS_TYPED,
     metavar="FILE|DIR",
     help="Write the noise that was removed: signed in .npy, its magnitude in other formats.",
@@ -219,7 +219,7 @@ def denoise(**given: Any) -> None:
 )
 @click.option(
     "--kernel-out",
-    "extra",
+    "side",
     type=PATH_AS_TYPED,
     metavar="FILE|DIR",
     help="Write the PSF, as an image, .npy or .csv.",
@@ -344,7 +344,7 @@ def _restore(command: str, given: dict[str, Any]) -> None:
     from imrestore.cli.progress import notices
     from imrestore.cli.running import run_task, split_options
     from imrestore.config.recipe import make_recipe, read_settings
-    from imrestore.pipeline.tasks import task_of
+    from imrestore.pipeline.restore import task_of
 
     run, flags = split_options(given)
     with notices(run.quiet):

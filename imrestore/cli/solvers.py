@@ -5,8 +5,6 @@ from typing import Any
 
 import click
 
-from imrestore.config.commands import COMMANDS
-
 
 @click.command()
 @click.argument("name", required=False)
@@ -30,7 +28,7 @@ def solvers(name: str | None, as_json: bool) -> None:
     if as_json:
         document = {"schema": 1, "command": "solvers", "passed": True, "results": found}
         click.echo(json.dumps(document, indent=2, allow_nan=False))
-    elif name is None or name in COMMANDS:
+    elif name is None or all(solver["command"] == name for solver in found):
         click.echo(_listing(found))
     else:
         click.echo("\n\n".join(map(_details, found)))

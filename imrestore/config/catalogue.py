@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from imrestore.config.commands import COMMANDS
+from imrestore import commands
 from imrestore.core.errors import InputError
 from imrestore.core.validation import describe, description, unknown
 from imrestore.solvers.interface import Solver
@@ -13,15 +13,16 @@ from imrestore.solvers.registry import load_solver, solver_names, working_solver
 
 def describe_solvers(wanted: str | None) -> list[dict[str, Any]]:
     """Describe every solver, those of one command, or those named NAME or COMMAND.NAME."""
-    if wanted is None or wanted in COMMANDS:
+    known = commands.every()
+    if wanted is None or wanted in known:
         return [
             _described(command, name, solver)
-            for command in ([wanted] if wanted else COMMANDS)
+            for command in ([wanted] if wanted else known)
             for name, solver in sorted(
-                working_solvers(command), key=lambda pair: pair[0] != COMMANDS[command].defaults[0]
+                working_solvers(command), key=lambda pair: pair[0] != known[command].solvers[0]
             )
         ]
-    pairs = [(command, name) for command in COMMANDS for name in solver_names(command)]
+    pairs = [(command, name) for command in known for name in solver_names(command)]
     chosen = [pair for pair in pairs if wanted in (pair[1], ".".join(pair))]
     if not chosen:
         raise InputError(unknown("solver", wanted, dict.fromkeys(name for _, name in pairs)))
@@ -32,7 +33,7 @@ def _described(command: str, name: str, solver: Solver[Any]) -> dict[str, Any]:
     return {
         "command": command,
         "name": name,
-        "default": name == COMMANDS[command].defaults[0],
+        "default": name == commands.every()[command].solvers[0],
         "summary": solver.summary,
         "parameters": {
             field.encode_name: {

@@ -2,22 +2,13 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from imrestore.config.commands import COMMANDS, IMAGE_KINDS, OPERATOR_OPTIONS
-from imrestore.config.instruments import INSTRUMENTS
-from imrestore.config.operators import (
-    FILE_KEYS,
-    BlurSpec,
-    DownsampleSpec,
-    MaskSpec,
-    Spec,
-    anchored,
-)
-from imrestore.config.step import SigmaUnits, Step, read_arrays
+from imrestore.config.arrays import read_arrays
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.validation import (
@@ -29,7 +20,18 @@ from imrestore.core.validation import (
     validate,
 )
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
-from imrestore.solvers.interface import Parameters, Preset
+from imrestore.operators.specs import (
+    FILE_KEYS,
+    IMAGE_KINDS,
+    BlurSpec,
+    DownsampleSpec,
+    MaskSpec,
+    Spec,
+    anchored,
+)
+from imrestore.pipeline.step import Command, SigmaUnits, Step
+from imrestore.sensing.specs import INSTRUMENTS
+from imrestore.solvers.interface import Preset
 from imrestore.solvers.registry import load_solver
 
 Assignments = Sequence[tuple[str, Any]]
@@ -38,13 +40,22 @@ _KINDS: dict[str, type[Spec]] = {
     str(spec.__struct_config__.tag): spec
     for spec in (BlurSpec, DownsampleSpec, MaskSpec, *INSTRUMENTS)
 }
+# The options that describe an operator, with its kind and key. The rest go to the solver.
+_OPERATOR_OPTIONS = {
+    "mask": ("mask", "file"),
+    "invert_mask": ("mask", "invert"),
+    **{key: ("mask", key) for key in ("grow", "missing", "tolerance", "detect", "sensitivity")},
+    "kernel": ("blur", "kernel"),
+    "factor": ("downsample", "factor"),
+    "size": ("downsample", "size"),
+}
 _RIVALS = {"factor": "size", "size": "factor"}
 
 _log = logging.getLogger("imrestore")
 
 
 def make_step(
-    command: str,
+    command: Command,
     config: Mapping[str, Any],
     assignments: Assignments = (),
     options: Mapping[str, Any] | None = None,
@@ -59,7 +70,7 @@ def make_step(
     those of ``--set`` or ``parameters=``; `options` are flags or keywords, None being not given.
     """
     options = options or {}
-    merged = _Merger(command, where or command)
+    merged = _Merger(command, where or command.name)
     merged.add_config(config, folder)
     # First, so that the assignments are known to be for this solver; and last, so that it wins.
     merged.add_options({"solver": options.get("solver")})
@@ -72,8 +83,8 @@ def make_step(
 class _Merger:
     """Gathers settings from the weakest source to the strongest."""
 
-    def __init__(self, command: str, where: str) -> None:
-        self._command, self._where, self._row = command, where, COMMANDS[command]
+    def __init__(self, command: Command, where: str) -> None:
+        self._command, self._where, self._row = command.name, where, command
         self._kinds = [kind for kind in self._row.kinds if kind in IMAGE_KINDS]
         if "instrument" in self._row.kinds:
             self._kinds += [kind for kind in _KINDS if kind not in IMAGE_KINDS]
@@ -118,10 +129,10 @@ class _Merger:
                 self._preset = convert(value, Preset, where)
             elif option == "sigma_units":
                 self._sigma_units = convert(value, SigmaUnits, where)
-            elif option in OPERATOR_OPTIONS:
+            elif option in _OPERATOR_OPTIONS:
                 if option == "missing" and isinstance(value, float | np.floating):
                     value = str(value)  # NaN is no number to the validation.
-                kind, key = OPERATOR_OPTIONS[option]
+                kind, key = _OPERATOR_OPTIONS[option]
                 self._operator(kind)[key] = value
                 if option in _RIVALS and _RIVALS[option] not in given:
                     self._operator(kind).pop(_RIVALS[option], None)
@@ -151,37 +162,24 @@ class _Merger:
         given = self._take_arrays()
         specs = self._specs()
         name = self._solver or self._default_solver()
-        return Step(
-            command=self._command,
-            solver=name,
-            parameters=self._solver_parameters(name, specs),
-            operators=specs,
-            arrays=read_arrays(specs, limits, given),
-            sigma_units=self._sigma_units,
+        fields = load_solver(self._command, name).parameters.__struct_fields__
+        if unused := self._optional.difference(fields):
+            keys = ", ".join(sorted(unused))
+            _log.warning("%s: the solver %s does not use %s", self._where, name, keys)
+        parameters = {key: value for key, value in self._parameters.items() if key not in unused}
+        step = self._row.step(
+            self._preset, *specs, solver=name, parameters=parameters, where=self._where
+        )
+        return replace(
+            step, arrays=read_arrays(specs, limits, given), sigma_units=self._sigma_units
         )
 
     def _default_solver(self) -> str:
         wanted = self._parameters.keys() - self._optional
-        for name in self._row.defaults:
+        for name in self._row.solvers:
             if wanted <= set(load_solver(self._command, name).parameters.__struct_fields__):
                 return name
-        return self._row.defaults[0]
-
-    def _solver_parameters(self, name: str, specs: Sequence[Spec]) -> Parameters:
-        solver = load_solver(self._command, name)
-        unused = self._optional.difference(solver.parameters.__struct_fields__)
-        if unused:
-            keys = ", ".join(sorted(unused))
-            _log.warning("%s: the solver %s does not use %s", self._where, name, keys)
-        values = dict(solver.presets.get(self._preset, {}))
-        detects = any(isinstance(spec, MaskSpec) and spec.detect for spec in specs)
-        if detects and "grain" in solver.parameters.__struct_fields__:
-            values["grain"] = "auto"  # In a scan, a smooth mend shows more than the mark did.
-        values |= {key: value for key, value in self._parameters.items() if key not in unused}
-        parameters: Parameters = validate(
-            values, solver.parameters, f"{self._where}: solver {name}"
-        )
-        return parameters
+        return self._row.solvers[0]
 
     def _operator(self, kind: str) -> dict[str, Any]:
         """Return the first operator of a kind, adding it in its usual place if there is none."""
@@ -235,7 +233,7 @@ class _Merger:
             )
             for kind, entry in zip(kinds, self._operators, strict=True)
         )
-        if BlurSpec() in specs and (len(specs) > 1 or self._command != "deblur"):
+        if BlurSpec() in specs and (len(specs) > 1 or self._row.implies != "blur"):
             raise InputError(f"{where} blur: only a lone blur can be estimated; give `kernel`")
         return specs
 

@@ -1,49 +1,25 @@
 """A whole run's settings: one command's step or a chain's steps, and how files are written."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from msgspec import Meta
 
-from imrestore.config.commands import COMMANDS
+from imrestore import commands
 from imrestore.config.merge import Assignments, make_step
-from imrestore.config.step import Step
 from imrestore.core.channels import Channels
 from imrestore.core.errors import InputError
 from imrestore.core.validation import check_keys, convert, normal_key, normal_keys, unknown
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
+from imrestore.pipeline.step import Command, Recipe, Step
 from imrestore.solvers.interface import Preset
 
 Quality = Annotated[int, Meta(ge=1, le=100)]
 
 # These are about the file, so a chain has them once.
 _FILE_OPTIONS = {"quality": Quality, "channels": Channels}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """What to do to each input. A chain's config may also name its `inputs` and `output`."""
-
-    steps: Sequence[Step] = ()
-    is_chain: bool = False
-    quality: int | None = None
-    channels: Channels = "auto"
-    inputs: Sequence[str] = ()
-    output: str | None = None
-
-    def config(self) -> dict[str, Any]:
-        """Return the config that repeats the run."""
-        if self.is_chain:
-            steps = [{"command": step.command, **step.config()} for step in self.steps]
-            return {"steps": steps, **self.file_options()}
-        return self.steps[0].config() | self.file_options() if self.steps else self.file_options()
-
-    def file_options(self) -> dict[str, Any]:
-        """Return those that are not at their defaults."""
-        options = {"quality": self.quality, "channels": self.channels}
-        return {key: value for key, value in options.items() if value not in (None, "auto")}
 
 
 def read_settings(path: Path | None, limits: Limits = DEFAULT_LIMITS) -> dict[str, Any]:
@@ -96,7 +72,13 @@ def make_recipe(
         if "steps" in config:
             raise InputError(f"{where}: is a chain of steps; use `imrestore run {where}`")
         step = make_step(
-            command, config, assignments, options, where=where, folder=folder, limits=limits
+            command_of({"command": command}, where),
+            config,
+            assignments,
+            options,
+            where=where,
+            folder=folder,
+            limits=limits,
         )
         return replace(recipe, steps=[step])
     check_keys(config, ("steps", "preset", "input", "output", *_FILE_OPTIONS), where)
@@ -136,19 +118,18 @@ def _chain(
         entry = {"command": entry} if isinstance(entry, str) else normal_keys(entry, where)
         entry["preset"] = preset or entry.get("preset") or config.get("preset")
         command = command_of(entry, where)
-        if COMMANDS[command].reads == "audio":
-            raise InputError(f"{where}: {command} is for audio, and chains are for images")
-        if COMMANDS[command].reads == "measurements" and number != "1":
-            raise InputError(f"{where}: {command} reads measurements; make it the first step")
+        if command.reads == "audio":
+            raise InputError(f"{where}: {command.name} is for audio, and chains are for images")
+        if command.reads == "measurements" and number != "1":
+            raise InputError(f"{where}: {command.name} reads measurements; make it the first step")
         steps.append(make_step(command, entry, own, where=where, folder=folder, limits=limits))
     return steps
 
 
-def command_of(config: Mapping[str, Any], where: str) -> str:
+def command_of(config: Mapping[str, Any], where: str) -> Command:
     """Return the known command that a step's config names."""
     if "command" not in config:
-        raise InputError(f"{where}: command is missing; give one of {', '.join(COMMANDS)}")
-    command = normal_key(config["command"]).replace("_", "-")
-    if command not in COMMANDS:
-        raise InputError(f"{where}: {unknown('command', config['command'], COMMANDS)}")
+        raise InputError(f"{where}: command is missing; give one of {', '.join(commands.every())}")
+    if not (command := commands.find(normal_key(config["command"]))):
+        raise InputError(f"{where}: {unknown('command', config['command'], commands.every())}")
     return command

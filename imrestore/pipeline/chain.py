@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imrestore.config.operators import Size
-from imrestore.config.step import Step
 from imrestore.core.arrays import Bools
 from imrestore.core.pages import Pages, header
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, part_of
+from imrestore.io.masks import fit_mask, marked
 from imrestore.io.metadata.resizing import resized
-from imrestore.pipeline.holes import drawn_holes
 from imrestore.pipeline.page import restore_page
-from imrestore.pipeline.solve import StepReport, combined
+from imrestore.pipeline.solve import combined
+from imrestore.pipeline.step import Step, StepReport, Work
 
 # What errors call a mask, and its pages.
 DrawnMask = tuple[str, Sequence[Picture]]
@@ -22,12 +21,12 @@ DrawnMask = tuple[str, Sequence[Picture]]
 class Chain:
     """The work on one file. Making it checks each step's mask, before any step has run.
 
-    It is made from the sizes and types of the pages, so their pixels may come later.
+    It is made from the headers of the pages, so their pixels may come later.
 
     Attributes
     ----------
     headers : list of Picture
-        The result's pages, but for their pixels.
+        Those of the result.
     warnings : list of str
         About the masks.
     page_reports : dict
@@ -37,7 +36,7 @@ class Chain:
     def __init__(
         self, pages: Sequence[Picture], steps: Sequence[Step], masks: Sequence[DrawnMask | None]
     ) -> None:
-        self._steps = steps
+        self.steps = steps
         self._drawn: list[Sequence[Bools | None]] = []
         self.headers = [header(page) for page in pages]
         self.warnings: list[str] = []
@@ -45,24 +44,26 @@ class Chain:
         for step, mask in zip(steps, masks, strict=True):
             drawn: Sequence[Bools | None] = [None] * len(pages)
             if step.mask and mask:
-                drawn, warnings = drawn_holes(*mask, self.headers, step.mask)
+                coverage = [marked(page, mask[0]) for page in mask[1]]
+                drawn, warnings = fit_mask(coverage, self.headers, mask[0], step.mask.invert)
                 self.warnings += warnings
             self._drawn.append(drawn)
             self.headers = [header_after(step, page) for page in self.headers]
 
-    def run(
-        self, pages: Sequence[Picture], progress: Progress
-    ) -> tuple[list[Picture], list[StepReport]]:
-        """Return the restored pages, and one report for each step."""
-        return [self._restore(pages, n, progress) for n in range(len(pages))], self.reports()
+    def restored(self, pages: Sequence[Picture], progress: Progress, hold: bool = True) -> Pages:
+        """Return pages that are restored when they are asked for.
 
-    def lazily(self, pages: Sequence[Picture], progress: Progress) -> Pages:
-        """Return pages that are restored when they are asked for, and of which nothing is held."""
+        Unless they `hold` them, the reports drop the holes and the history, which take memory.
+        """
 
         def restore(index: int) -> Picture:
-            page = self._restore(pages, index, progress)
-            reports = self.page_reports[index]
-            reports[:] = [report._replace(holes=None, history=()) for report in reports]
+            drawn, part = (
+                [each[index] for each in self._drawn],
+                part_of(progress, index, len(pages)),
+            )
+            page, reports = run_steps(pages[index], self.steps, drawn, part, self.headers[index])
+            light = [report._replace(holes=None, history=()) for report in reports]
+            self.page_reports[index] = reports if hold else light
             return page
 
         return Pages(self.headers, restore)
@@ -71,32 +72,28 @@ class Chain:
         """Return one report for each step, of all the pages that are done."""
         return [combined(each) for each in zip(*self.page_reports.values(), strict=True)]
 
-    def _restore(self, pages: Sequence[Picture], index: int, progress: Progress) -> Picture:
-        page, stored, reports = pages[index], self.headers[index].pixels.dtype, []
-        progress = part_of(progress, index, len(pages))
-        for number, step in enumerate(self._steps):
-            is_last = number == len(self._steps) - 1
-            page, report = restore_page(
-                page,
-                step,
-                self._drawn[number][index],
-                part_of(progress, number, len(self._steps)),
-                integer=stored.kind != "f",
-                dtype=stored if is_last else np.promote_types(stored, np.float32),
-            )
-            reports.append(report)
-        self.page_reports[index] = reports
-        return page
 
-
-def size_of(page: Picture) -> Size:
-    """Return the page's height and width."""
-    return page.pixels.shape[0], page.pixels.shape[1]
+def run_steps(
+    page: Picture,
+    steps: Sequence[Step],
+    drawn: Sequence[Bools | None],
+    progress: Progress,
+    like: Picture,
+) -> tuple[Picture, list[StepReport]]:
+    """Return the page after all the steps, in the type of `like`, and the report of each."""
+    stored, reports = like.pixels.dtype, []
+    for number, step in enumerate(steps):
+        dtype = stored if number == len(steps) - 1 else np.promote_types(stored, np.float32)
+        work = Work(page, step, part_of(progress, number, len(steps)), stored.kind != "f", dtype)
+        page, report = restore_page(work, drawn[number])
+        reports.append(report)
+    return page, reports
 
 
 def header_after(step: Step, page: Picture) -> Picture:
-    """Return what the step will make of a page, but for its pixels."""
-    blank = header(page, step.result_size(size_of(page)))
-    if size_of(blank) == size_of(page):
+    """Return the header of what the step will make of a page."""
+    height, width = page.pixels.shape[:2]
+    blank = header(page, step.result_size((height, width)))
+    if blank.pixels.shape == page.pixels.shape:
         return blank
     return resized(header(page), blank.pixels, blank.alpha)

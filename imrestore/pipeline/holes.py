@@ -1,24 +1,17 @@
-"""Which samples of a page are holes: those of a mask, and those that hold a marker."""
+"""Which samples of a page are holes: those that hold a marker, and those under marks."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from imrestore.config.operators import MaskSpec
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.errors import InputError
 from imrestore.core.imageops import dilate
 from imrestore.core.picture import Picture
-from imrestore.io.masks import fit_mask, marked
-from imrestore.pipeline.paint import find_paint
-from imrestore.pipeline.scale import voids
-
-
-def drawn_holes(
-    name: str, mask: Sequence[Picture], pages: Sequence[Picture], spec: MaskSpec
-) -> tuple[list[Bools], list[str]]:
-    """Return the holes that the pages of a mask mark in each of `pages`, and any warnings."""
-    return fit_mask([marked(page, name) for page in mask], pages, name, spec.invert)
+from imrestore.estimation.paint import find_paint
+from imrestore.operators.specs import MaskSpec
+from imrestore.pipeline.step import Work
+from imrestore.pipeline.working import seen_image, voids, working_image
 
 
 def find_holes(page: Picture, spec: MaskSpec, drawn: Bools | None) -> Bools:
@@ -32,6 +25,29 @@ def find_holes(page: Picture, spec: MaskSpec, drawn: Bools | None) -> Bools:
             "every pixel is a hole, so nothing is left to fill from; check `missing` and `grow`"
         )
     return holes
+
+
+def find_marks(work: Work) -> tuple[Bools, dict[str, float]]:
+    """Return the pixels under dust, scratches, cracks and stains, and their figures."""
+    from scipy import ndimage
+
+    from imrestore.estimation.marks import detect_marks
+
+    page, step = work.page, work.step
+    assert step.mask
+    image, _, prefilled, _ = seen_image(page, work.integer, step.measured.get("scale"))
+    infrared = None
+    if page.infrared is not None:
+        plane = Picture.from_samples(page.infrared, "grey", page.value_range)
+        infrared = working_image(plane, work.integer).image[..., 0]
+    marks = detect_marks(
+        image, sensitivity=step.mask.sensitivity, infrared=infrared, progress=work.progress
+    )
+    del image
+    if prefilled is not None:
+        marks &= ~prefilled.any(axis=2)
+    count = ndimage.label(marks, np.ones((3, 3)))[1]
+    return marks, {"marks": count, "mark_share": np.count_nonzero(marks) / marks.size}
 
 
 def _marked(page: Picture, marker: str | float, tolerance: float | None) -> Bools:

@@ -21,7 +21,7 @@ from imrestore.io.images import (
     stream_image,
 )
 from imrestore.io.metadata.losses import Loss
-from imrestore.pipeline.task import File, Request, Task
+from imrestore.pipeline.task import Contents, Request, Task
 from imrestore.reports.record import Layout, Record
 
 EXACT_SUFFIXES = (".tif", ".tiff", ".npy", ".fits", ".fit", ".fts", ".fz")
@@ -42,8 +42,8 @@ class Encoder:
             check_fits(headers, BY_SUFFIX[self.suffix])
         if request.in_place:
             self._allowed(foreseen_losses(headers, self.suffix))
-        if (extra := (request.extra_suffix or "").lower()) in BY_SUFFIX:
-            check_fits(headers, BY_SUFFIX[extra])
+        if (side := (request.side_suffix or "").lower()) in BY_SUFFIX:
+            check_fits(headers, BY_SUFFIX[side])
         self._reference = request.sidecars[task.reference] if task.reference else None
         self._truth: list[Picture] = []
         if self._reference:
@@ -80,6 +80,8 @@ class Encoder:
         """
         data, warnings = self._encoded(before, after)
         record = replace(record, layout=self.layout(), warnings=[*record.warnings, *warnings])
+        if before and self._request.suffix is not None:
+            record = replace(record, changed=not all(map(_is_same, before, after)))
         if not (self._reference or self._task.previews):
             return record, data
         before, after = ([as_stored(page) for page in pages] for pages in (before, after))
@@ -141,7 +143,7 @@ def _is_same(one: Picture, other: Picture) -> bool:
     return np.array_equal(one.samples(), other.samples(), equal_nan=one.is_float)
 
 
-def _own_suffix(source: File) -> str:
+def _own_suffix(source: Contents) -> str:
     """Go by the contents: a PNG that is misnamed .jpg must not be made lossy."""
     suffix = PurePath(source.name).suffix.lower()
     return suffix if BY_SUFFIX.get(suffix) is detect(source.data) else detect_suffix(source.data)

@@ -5,73 +5,59 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.config.operators import BlurSpec
-from imrestore.config.step import Step
 from imrestore.core.arrays import Array, Bools, Shape
 from imrestore.core.imageops import any_channel
 from imrestore.core.picture import Picture
-from imrestore.core.progress import Progress, ignore_progress, part_of
+from imrestore.core.progress import part_of
 from imrestore.io.metadata.resizing import resampled, resized
 from imrestore.operators.base import Mask, Operator
-from imrestore.pipeline.estimation import find_marks, find_psf
-from imrestore.pipeline.holes import find_holes
-from imrestore.pipeline.scale import avoid_nodata, blend_in, voids, working_image
-from imrestore.pipeline.solve import StepReport, build_operator, combined, solve
+from imrestore.pipeline.holes import find_holes, find_marks
+from imrestore.pipeline.solve import build_operator, solve
+from imrestore.pipeline.step import Step, StepReport, Work
+from imrestore.pipeline.working import avoid_nodata, blend_in, voids, working_image
 from imrestore.solvers.interface import Problem
 
 
-def restore_page(
-    page: Picture,
-    step: Step,
-    drawn: Bools | None,
-    progress: Progress,
+def restore_page(work: Work, drawn: Bools | None = None) -> tuple[Picture, StepReport]:
+    """Find the step's holes, with those `drawn` in its mask file, and let the command work."""
+    restore, spec = work.step.command.restore or solve_page, work.step.mask
+    if spec is None:
+        return restore(work)
+    found: dict[str, float] = {}
+    if spec.detect:
+        marks, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
+        drawn = marks if drawn is None else marks | drawn
+        work = work._replace(progress=part_of(work.progress, 1, 2))
+    holes = find_holes(work.page, spec, drawn)
+    lost = any_channel(holes)
+    if spec.missing == "alpha" and work.page.alpha is not None:
+        alpha = work.page.alpha.copy()
+        alpha[lost] = work.page.value_range[1]
+        work = work._replace(page=replace(work.page, alpha=alpha))
+    page, report = restore(work._replace(holes=holes))
+    warnings = ["no pixel is missing; check `missing`"] * (drawn is None and not lost.any())
+    report = report.adding(warnings, **found, hole_share=np.count_nonzero(holes) / holes.size)
+    return page, report._replace(holes=lost)
+
+
+def solve_page(
+    work: Work,
     *,
-    integer: bool,
-    dtype: np.dtype[Any],
-) -> tuple[Picture, StepReport]:
-    """Return the restored page with pixels of `dtype`.
-
-    `drawn` is the step's mask, and `integer` is true of the file's type.
-    """
-    if step.command == "denoise" and page.mode == "bands":
-        pixels, report = _band_by_band(page, step, progress, integer, dtype)
-        return replace(page, pixels=pixels), report
-    if BlurSpec() in step.operators:
-        return _blindly(page, step, progress, integer, dtype)
-    detected: dict[str, float] = {}
-    if step.mask and step.mask.detect:
-        marks, count = find_marks(page, step.mask.sensitivity, integer, part_of(progress, 0, 2))
-        detected = {"marks": count, "mark_share": np.count_nonzero(marks) / marks.size}
-        drawn, progress = marks if drawn is None else marks | drawn, part_of(progress, 1, 2)
-    holes = find_holes(page, step.mask, drawn) if step.mask else None
-    if step.command == "inpaint" and holes is not None and not holes.any():
-        pixels, report = _as_type(page.pixels, dtype), StepReport({})
-        if step.mask and step.mask.missing is not None and drawn is None:
-            report = report.adding(["no pixel is missing; check `missing`"])
-    else:
-        pixels, report = _solved(page, step, holes, progress, integer, dtype)
-    alpha = page.alpha
-    if holes is not None:
-        alpha = _filled_alpha(page, step, any_channel(holes), integer)
-        report = report.adding((), **detected, hole_share=np.count_nonzero(holes) / holes.size)
-        report = report._replace(holes=any_channel(holes))
-    if pixels.shape == page.pixels.shape:
-        return replace(page, pixels=pixels, alpha=alpha), report
-    return resized(page, pixels, resized_alpha(alpha, pixels.shape)), report
-
-
-def _solved(
-    page: Picture,
-    step: Step,
-    holes: Bools | None,
-    progress: Progress,
-    integer: bool,
-    dtype: np.dtype[Any],
     estimated: Operator | None = None,
-) -> tuple[Array, StepReport]:
+    only_holes: bool = False,
+    voids_unknown: bool = False,
+) -> tuple[Picture, StepReport]:
+    """Solve for the step's operator, or an `estimated` one. Unchanged samples keep their bits.
+
+    With `only_holes`, so do all outside the holes. With `voids_unknown`, the samples that hold no
+    value are left out of the operator, where a smooth fill would otherwise stand for them.
+    """
+    page, step, progress, integer, dtype, holes = work
     shape = page.pixels.shape
-    observed, scale, prefilled, warnings = working_image(page, integer, holes, bool(step.operators))
-    if prefilled is not None and holes is None and step.command == "deblur":
+    observed, scale, prefilled, warnings = working_image(
+        page, integer, holes, bool(step.operators), step.measured.get("scale")
+    )
+    if prefilled is not None and holes is None and voids_unknown:
         blend_in(observed, prefilled)
     mask = None if holes is None else Mask(shape, ~holes)
     problem = Problem(
@@ -84,12 +70,12 @@ def _solved(
     )
     image, report = solve(step, problem, page.value_range)
     report = report.adding([*warnings, *_unit_warnings(page, step, scale.level)])
-    report = report._replace(psf=getattr(problem.operator, "kernel", None))
+    psf = getattr(problem.operator, "kernel", None)
+    report = report._replace(psf=psf, measured={**report.measured, "scale": scale})
     kept = None
     if image.shape == shape:
-        only_fills = step.command == "inpaint"
-        kept = ~holes if only_fills and holes is not None else image == observed
-        if holes is not None and not only_fills:
+        kept = ~holes if only_holes and holes is not None else image == observed
+        if holes is not None and not only_holes:
             kept &= ~holes
         if prefilled is not None:
             kept = kept | prefilled
@@ -98,65 +84,19 @@ def _solved(
     avoid_nodata(pixels, page, integer)
     if kept is not None:
         _copy(pixels, page.pixels, kept)
-        if step.command == "denoise-impulse":
-            report = report.adding(changed_share=1 - np.count_nonzero(kept) / kept.size)
-    elif prefilled is not None:
+        return replace(page, pixels=pixels), report
+    if prefilled is not None:
         original, void = (
             resampled(each, pixels.shape[:2], nearest=True)
             for each in (page.pixels, prefilled & voids(page))
         )
         _copy(pixels, original, void)
-    return pixels, report
+    return resized(page, pixels, resized_alpha(page.alpha, pixels.shape)), report
 
 
-def _blindly(
-    page: Picture, step: Step, progress: Progress, integer: bool, dtype: np.dtype[Any]
-) -> tuple[Picture, StepReport]:
-    from imrestore.operators.blur import Blur
-
-    psf = find_psf(page, integer, part_of(progress, 0, 2))
-    if psf is None:
-        notice = "no blur was found that could be undone, so it is unchanged; `kernel` forces one"
-        report = StepReport({"blur": "none"}, warnings=[notice], psf=np.ones((1, 1), np.float32))
-        return replace(page, pixels=_as_type(page.pixels, dtype)), report
-    blur = Blur(page.pixels.shape, psf)
-    pixels, report = _solved(page, step, None, part_of(progress, 1, 2), integer, dtype, blur)
-    return replace(page, pixels=pixels), report.adding(blur=f"{psf.shape[1]}x{psf.shape[0]} pixels")
-
-
-def _band_by_band(
-    page: Picture, step: Step, progress: Progress, integer: bool, dtype: np.dtype[Any]
-) -> tuple[Array, StepReport]:
-    """Bands are no colours: each has its own range and its own noise."""
-    pixels, reports = np.empty(page.pixels.shape, dtype), []
-    for n in range(count := pixels.shape[2]):
-        band = replace(page, pixels=page.pixels[..., n : n + 1], mode="grey")
-        part = part_of(progress, n, count)
-        pixels[..., n : n + 1], report = _solved(band, step, None, part, integer, dtype)
-        reports.append(report)
-    return pixels, combined(reports)
-
-
-def _filled_alpha(page: Picture, step: Step, holes: Bools, integer: bool) -> Array | None:
-    """Fill alpha as the colour is filled, so that a mark on a cut-out leaves its outline too."""
-    spec = step.mask
-    if page.alpha is None or spec is None or not holes.any() or holes.all():
-        return page.alpha
-    alpha = page.alpha.copy()
-    if spec.missing == "alpha":
-        alpha[holes] = page.value_range[1]
-        return alpha
-    if step.command != "inpaint" or (spec.missing in ("nan", "nodata") and not spec.file):
-        return page.alpha
-    known = alpha[~holes]
-    if known.min() == known.max():
-        alpha[holes] = known[0]
-        return alpha
-    plane = Picture.from_samples(alpha, "grey", page.value_range)
-    if getattr(step.parameters, "grain", False):
-        step = step.with_parameters(grain=False)
-    filled, _ = _solved(plane, step, holes[..., None], ignore_progress, integer, alpha.dtype)
-    return np.asarray(filled[..., 0].clip(known.min(), known.max()))
+def unchanged(work: Work) -> Picture:
+    """Return the page as it is, in the type of the result."""
+    return replace(work.page, pixels=_as_type(work.page.pixels, work.dtype))
 
 
 def resized_alpha(alpha: Array | None, shape: Shape) -> Array | None:

@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from imrestore.config.recipe import Recipe
-from imrestore.config.step import Step
 from imrestore.core.channels import with_channels
 from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.io.images import decode_image, open_image
-from imrestore.pipeline import extras
 from imrestore.pipeline.chain import Chain, DrawnMask
 from imrestore.pipeline.output import Encoder
-from imrestore.pipeline.solve import StepReport, record_of
+from imrestore.pipeline.solve import record_of
+from imrestore.pipeline.step import Recipe, Step, StepReport
 from imrestore.pipeline.task import Request, Result, Task
 from imrestore.reports.record import Record
 
@@ -24,7 +22,7 @@ _READ_ONLY = (".heic", ".heif", ".hif")
 
 @dataclass(frozen=True, kw_only=True)
 class RestoreTask(Task):
-    """Applies a recipe. The second output, if wanted, is what its last step found."""
+    """Applies a recipe. The side output, if wanted, is what its last step found."""
 
     recipe: Recipe
 
@@ -37,8 +35,9 @@ class RestoreTask(Task):
     def config(self) -> dict[str, Any]:
         return self.recipe.config()
 
-    def check_extra(self, path: Path) -> None:
-        extras.check(self.recipe.steps[-1].command, path)
+    def check_side(self, path: Path) -> None:
+        if path.suffix.lower() not in self.recipe.steps[-1].command.side_suffixes:
+            super().check_side(path)
 
     def usual_suffix(self, source: Path, read: Callable[[], bytes]) -> str:
         return ".avif" if source.suffix.lower() in _READ_ONLY else ""
@@ -66,11 +65,11 @@ class RestoreTask(Task):
         chain = self._chain(request, pages.headers, steps)
         encoder = Encoder(self, request, chain.headers, self.recipe.quality)
         if request.sink:
-            warnings = encoder.stream(request.sink, chain.lazily(pages, progress))
+            warnings = encoder.stream(request.sink, chain.restored(pages, progress, hold=False))
             record = self._record(request, chain, chain.reports())
             warnings = [*record.warnings, *warnings]
             return Result(replace(record, layout=encoder.layout(), warnings=warnings))
-        results, reports = chain.run(pages, progress)
+        results, reports = list(chain.restored(pages, progress)), chain.reports()
         detected = [
             r for step, r in zip(steps, reports, strict=True) if step.mask and step.mask.detect
         ]
@@ -78,13 +77,14 @@ class RestoreTask(Task):
         record, data = encoder.finish(
             record, pages, results, detected[0].holes if detected else None
         )
-        if not request.extra_suffix:
+        encode = steps[-1].command.side_output if steps else None
+        if not (request.side_suffix and encode):
             return Result(record, data)
         found = [each[-1] for each in chain.page_reports.values()]
-        extra, warnings = extras.encode(
-            steps[-1].command, request.extra_suffix, pages, results, found, self.recipe.quality
+        side, warnings = encode(
+            request.side_suffix.lower(), pages, results, found, self.recipe.quality
         )
-        return Result(replace(record, warnings=[*record.warnings, *warnings]), data, extra)
+        return Result(replace(record, warnings=[*record.warnings, *warnings]), data, side)
 
     def _chain(self, request: Request, pages: Sequence[Picture], steps: Sequence[Step]) -> Chain:
         def mask_of(step: Step) -> DrawnMask | None:
@@ -98,3 +98,9 @@ class RestoreTask(Task):
     def _record(self, request: Request, chain: Chain, reports: Sequence[StepReport]) -> Record:
         record = record_of(request.source.name, self.recipe.steps, reports, self.recipe.is_chain)
         return replace(record, warnings=[*chain.warnings, *record.warnings])
+
+
+def task_of(recipe: Recipe, **fields: Any) -> Task:
+    """Return the task that reads what the recipe's first step needs. The `fields` are `Task`'s."""
+    task = recipe.steps[0].command.task if recipe.steps else None
+    return (task or RestoreTask)(recipe=recipe, **fields)

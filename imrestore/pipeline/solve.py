@@ -1,57 +1,22 @@
 """Building a step's operator, calling its solver, and the report of what it did."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from imrestore.config.operators import BlurSpec, DownsampleSpec
-from imrestore.config.step import SigmaUnits, Step
-from imrestore.core.arrays import Array, Bools, Floats, Shape
+from imrestore.core.arrays import Array, Floats, Shape
 from imrestore.core.convert import Range
 from imrestore.core.errors import InputError
 from imrestore.operators.base import Composition, Identity, Operator
 from imrestore.operators.kernels import is_kernel_name, parse_kernel
+from imrestore.operators.specs import BlurSpec, DownsampleSpec
+from imrestore.pipeline.step import SigmaUnits, Step, StepReport
 from imrestore.reports.record import Record
 from imrestore.solvers.interface import Problem
 from imrestore.solvers.registry import load_solver
-
-
-class StepReport(NamedTuple):
-    """What one step found and did.
-
-    Attributes
-    ----------
-    estimates : mapping
-        What was worked out from the data, such as ``"sigma"``, as in the JSON report.
-    iterations : int
-    stopped : str
-        Why the solver stopped.
-    seconds : float
-    warnings : sequence of str
-    history : sequence of mapping
-        The solver's figures for each iteration, if it keeps them.
-    holes : ndarray of bool or None
-        (height, width): the pixels that were filled, detected ones among them.
-    psf : ndarray or None
-        The kernel that was deconvolved, given or estimated.
-    """
-
-    estimates: Mapping[str, float | str]
-    iterations: int = 0
-    stopped: str = "direct"
-    seconds: float = 0.0
-    warnings: Sequence[str] = ()
-    history: Sequence[Mapping[str, float]] = ()
-    holes: Bools | None = None
-    psf: Floats | None = None
-
-    def adding(self, warnings: Sequence[str] = (), **estimates: float | str) -> "StepReport":
-        """Return the report with more warnings and estimates."""
-        return self._replace(
-            estimates={**estimates, **self.estimates}, warnings=[*self.warnings, *warnings]
-        )
 
 
 def build_operator(step: Step, shape: Shape, last: Operator | None = None) -> Operator:
@@ -100,7 +65,9 @@ def solve(step: Step, problem: Problem, value_range: Range = (0, 255)) -> tuple[
     unit = levels_per_unit(step.sigma_units, value_range)
     if unit != 1 and (sigma := getattr(step.parameters, "sigma", None)):
         step = step.with_parameters(sigma=sigma * unit)
-    solution = load_solver(step.command, step.solver).solve(problem, step.parameters)
+    solution = load_solver(step.command.name, step.solver).solve(
+        replace(problem, measured=step.measured), step.parameters
+    )
     image, wanted = solution.image, tuple(problem.operator.input_shape)
     fault = None
     if image.shape != wanted:
@@ -122,6 +89,7 @@ def solve(step: Step, problem: Problem, value_range: Range = (0, 255)) -> tuple[
         perf_counter() - start,
         solution.warnings,
         solution.history,
+        measured=solution.measured,
     )
 
 
@@ -149,7 +117,7 @@ def record_of(
 ) -> Record:
     """Return the record of what the steps did."""
     details = [
-        {"command": step.command, "solver": step.solver}
+        {"command": step.command.name, "solver": step.solver}
         | {key: getattr(report, key) for key in ("estimates", "iterations", "stopped", "seconds")}
         for step, report in zip(steps, reports, strict=True)
     ]

@@ -16,7 +16,7 @@ from imrestore.io.images import check_image_output, is_image
 from imrestore.reports.record import Record
 
 
-class File(NamedTuple):
+class Contents(NamedTuple):
     """A file's contents, and what messages call it."""
 
     name: str
@@ -31,8 +31,8 @@ class Request:
     ----------
     suffix : str or None
         Of the output's format: empty for the input's own, and None if no output is wanted.
-    extra_suffix : str or None
-        Of the second output, if it is wanted.
+    side_suffix : str or None
+        Of the side output, if it is wanted.
     sidecars : mapping
         The masks and the reference that match this input, by the path that was given for them,
         and its siblings, by their suffixes.
@@ -43,10 +43,10 @@ class Request:
         a time. `source` then holds only its first bytes.
     """
 
-    source: File
+    source: Contents
     suffix: str | None = ""
-    extra_suffix: str | None = None
-    sidecars: Mapping[str, File] = field(default_factory=dict)
+    side_suffix: str | None = None
+    sidecars: Mapping[str, Contents] = field(default_factory=dict)
     in_place: bool = False
     sink: BinaryIO | None = None
 
@@ -56,7 +56,7 @@ class Result(NamedTuple):
 
     record: Record
     output: bytes = b""
-    extra: bytes = b""
+    side: bytes = b""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,8 +87,8 @@ class Task(ABC):
         """Raise `InputError` unless the suffix of `path` names a format that the task writes."""
         check_image_output(path)
 
-    def check_extra(self, path: Path) -> None:
-        """Do the same for the second output."""
+    def check_side(self, path: Path) -> None:
+        """Do the same for the side output."""
         check_image_output(path)
 
     def needs_output(self) -> bool:
@@ -103,8 +103,8 @@ class Task(ABC):
         """Return the format for an output that does not name one; empty keeps the input's."""
         return ""
 
-    def extra_suffix(self, source: Path) -> str:
-        """Return the format of a second output in a folder: lossless, and with pages if need be."""
+    def side_suffix(self, source: Path) -> str:
+        """Return the format of a side output in a folder: lossless, and with pages if need be."""
         suffix = source.suffix.lower()
         return suffix if suffix in (".tif", ".tiff", ".npy", ".gif", ".fits") else ".png"
 

@@ -9,7 +9,7 @@ from command_probes import load, photo, save, stripe
 from command_reference import commands
 
 import imrestore
-from imrestore.config.commands import COMMANDS
+from imrestore.commands import every
 
 
 def test_every_public_name_loads_and_is_documented():
@@ -27,11 +27,11 @@ def test_the_examples_in_the_docstrings_run(name):
     assert runner.tries or not inspect.isfunction(value)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", every())
 def test_each_option_of_a_command_is_a_flag_and_a_keyword(command):
     function = getattr(imrestore, command.replace("-", "_"))
     flags = {option.name for option in commands()[command].params}
-    assert set(COMMANDS[command].options) <= flags & set(inspect.signature(function).parameters)
+    assert set(every()[command].options) <= flags & set(inspect.signature(function).parameters)
 
 
 def test_a_function_gives_the_pixels_of_its_command(cli):

@@ -15,9 +15,8 @@ from command_probes import WAITS, photo, save, start, stripe, tree, wait_until
 
 from imrestore import InputError
 from imrestore.batch import cluster
-from imrestore.config.damage import Sampling
-from imrestore.pipeline.measure import MeasureTask
-from imrestore.pipeline.task import File, Request
+from imrestore.commands.cs_measure import MeasureTask, Sampling
+from imrestore.pipeline.task import Contents, Request
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
@@ -72,7 +71,7 @@ def test_a_cluster_gives_the_local_bytes_though_a_worker_is_killed(cli, running,
 
     # With the one worker that is left, only two requests may have been read and not answered.
     taken, data = [], Path("in/0.png").read_bytes()
-    requests = (taken.append(n) or (n, Request(File("a", data))) for n in range(7))
+    requests = (taken.append(n) or (n, Request(Contents("a", data))) for n in range(7))
     results = cluster.on_cluster(MeasureTask(sampling=Sampling()), requests, address)
     assert max(len(taken) - answered for answered, _ in enumerate(results)) == 2
     assert len(taken) == 7

@@ -46,7 +46,7 @@ def test_a_tree_is_mirrored_and_strays_are_passed_over(cli):
     for name in ("notes.txt", ".DS_Store", "._a.png", "deep/Thumbs.db"):
         Path("in", name).write_text("stray")
     for _ in range(2):  # The second run must not take the first one's outputs for inputs.
-        assert cli("denoise in --solver probe -o in/out").stdout.endswith("3 done\n")
+        assert cli("denoise in --solver probe -o in/out").stdout.endswith("3 unchanged\n")
     assert sorted(tree("in/out")) == ["a.png", "deep/er/b c.TIF", "deep/é.bmp"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from command_probes import ROOT, load, register, results, save
 
-from imrestore.config.commands import COMMANDS
+from imrestore import commands
 
 
 def documented(language):
@@ -76,7 +76,7 @@ def test_every_built_in_solver_loads_and_explains_its_parameters(cli):
         *entries["imrestore.solvers"]
     }
     assert {each["command"]: each["name"] for each in found if each["default"]} == {
-        name: row.defaults[0] for name, row in COMMANDS.items()
+        name: row.solvers[0] for name, row in commands.every().items()
     }
     unexplained = [
         (solver["name"], key)

@@ -7,12 +7,12 @@ from PIL import Image
 from scipy import ndimage
 
 import imrestore
-from imrestore.config.commands import COMMANDS
+from imrestore import commands
 from imrestore.solvers.registry import solver_names
 
 SOLVERS = [
     pytest.param(command, name, id=f"{command}.{name}")
-    for command in COMMANDS
+    for command in commands.every()
     if command != "declick"
     for name in solver_names(command)
 ]

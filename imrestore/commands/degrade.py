@@ -4,27 +4,29 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
+from msgspec import Meta
 from PIL import Image, ImageDraw, ImageFont
 
-from imrestore.config.damage import Damage
-from imrestore.config.operators import anchored
+from imrestore.commands.declick import check_audio_output
+from imrestore.commands.inpaint import encode_masks
 from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.io.formats.wav import decode_wav, encode_wav, is_wav
 from imrestore.io.images import decode_image
 from imrestore.io.metadata.resizing import resized
-from imrestore.pipeline.declick import check_audio_output
-from imrestore.pipeline.extras import encode_masks
+from imrestore.operators.specs import BlurSpec, Rate, Seed, Sigma, anchored
 from imrestore.pipeline.output import Encoder
 from imrestore.pipeline.page import resized_alpha
-from imrestore.pipeline.scale import working_image
 from imrestore.pipeline.solve import build_blur, levels_per_unit
+from imrestore.pipeline.step import SigmaUnits
 from imrestore.pipeline.task import Request, Result, Task
+from imrestore.pipeline.working import working_image
 from imrestore.reports.record import Record
 
 _LONGEST_CLICK = 4  # samples
@@ -32,10 +34,47 @@ _BLOCK = 16  # A video codec's macroblock.
 _TEXT = "quick brown foxes jump over lazy dogs while 47 Wizards Mix 1350 Grey Potions"
 _TEXT_SIZE, _LINE_HEIGHT = 16, 28
 
+Share = Annotated[float, Meta(ge=0, le=1)]
+Number = Annotated[int, Meta(ge=0, le=1_000_000)]
+
+
+class Damage(msgspec.Struct, frozen=True, kw_only=True):
+    """The settings of ``degrade``, in the order in which it is done. The defaults do none."""
+
+    kernel: str | list[list[float]] | None = None
+    factor: Annotated[int, Meta(ge=1, le=64)] = 1
+    sigma: Sigma = 0.0
+    sigma_units: SigmaUnits = "levels"
+    random_impulses: Share = 0.0
+    salt_pepper: Share = 0.0
+    keep: Rate = 1.0
+    blocks: Share = 0.0
+    scratches: Number = 0
+    text: bool = False
+    clicks: Number = 0
+    seed: Seed = 0
+
+    def __post_init__(self) -> None:
+        kinds = {
+            field.name
+            for field in msgspec.structs.fields(self)
+            if field.name not in ("seed", "sigma_units")
+            if getattr(self, field.name) != field.default
+        }
+        if not kinds:
+            raise InputError("no damage is given; add some, such as `sigma` 20 or `scratches` 10")
+        if "clicks" in kinds and len(kinds) > 1:
+            raise InputError("`clicks` is for audio and the rest for images; give one or the other")
+        self.blurs()
+
+    def blurs(self) -> list[BlurSpec]:
+        """Return the blur, if there is one."""
+        return [] if self.kernel is None else [BlurSpec(kernel=self.kernel)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class DegradeTask(Task):
-    """Damages an image. The second output, if wanted, is the mask of what was lost."""
+    """Damages an image. The side output, if wanted, is the mask of what was lost."""
 
     damage: Damage
     arrays: Mapping[str, Array]
@@ -57,9 +96,9 @@ class DegradeTask(Task):
         lost = sum(np.count_nonzero(mask) for mask in masks) / sum(mask.size for mask in masks)
         record = Record(input=request.source.name, estimates={"lost_share": lost} if lost else {})
         record, data = Encoder(self, request, damaged, self.quality).finish(record, pages, damaged)
-        if not request.extra_suffix:
+        if not request.side_suffix:
             return Result(record, data)
-        return Result(record, data, encode_masks(masks, request.extra_suffix))
+        return Result(record, data, encode_masks(masks, request.side_suffix))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from imrestore.config import instruments as specs
 from imrestore.core.arrays import Array, Shape
 from imrestore.core.errors import InputError
 from imrestore.operators.base import Operator
-from imrestore.pipeline.sensed import Sensed, as_columns, from_readings
-from imrestore.pipeline.single_pixel import differences, from_patterns, paired_columns, with_pairs
+from imrestore.sensing import specs
 from imrestore.sensing.blocks import Blocks, block_side
 from imrestore.sensing.fourier import PartialFourier
 from imrestore.sensing.hadamard import Hadamard
 from imrestore.sensing.matrix import ExplicitMatrix
 from imrestore.sensing.permuted_dct import PermutedDct, StructurallyRandom
+from imrestore.sensing.readings import Sensed, as_columns, from_readings
+from imrestore.sensing.single_pixel import differences, from_patterns, paired_columns, with_pairs
 
 # Of the strong frequencies' amplitude. A phase of 0.1 radians gives as much; noise gives less
 # until its standard deviation passes about 50 levels.

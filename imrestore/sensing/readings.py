@@ -10,10 +10,8 @@ from imrestore.core.arrays import Array, Floats, Shape
 from imrestore.core.convert import Range
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
-from imrestore.io.arrays.measurements import Measurements
+from imrestore.core.scale import Scale
 from imrestore.operators.base import Operator
-from imrestore.pipeline.scale import Scale
-from imrestore.sensing.permuted_dct import StructurallyRandom
 
 # A photograph's values lie about this many standard deviations either side of their mean.
 _DEVIATIONS = 2.2
@@ -43,21 +41,6 @@ class Sensed(NamedTuple):
     phase: Array | None = None
     warnings: Sequence[str] = ()
     estimates: Mapping[str, float | str] = {}
-
-
-def from_file(measurements: Measurements) -> Sensed:
-    """Rebuild the operator of ``cs-measure``, and check that it is the one that was used."""
-    page, span = measurements.picture, measurements.span
-    if measurements.kind != StructurallyRandom.kind:
-        raise InputError(f"was measured by an unknown kind, {measurements.kind}; upgrade imrestore")
-    operator = StructurallyRandom(page.pixels.shape, measurements.rate, measurements.seed)
-    if operator.check != measurements.check or operator.output_shape != measurements.values.shape:
-        raise InputError(
-            "its seed and rate do not give the operator that measured it; copy or measure it again"
-        )
-    integer = not page.is_float
-    scale = Scale(span, page.value_range, integer, integer and span == page.value_range)
-    return Sensed(measurements.values, operator, scale, page, measurements.sigma)
 
 
 def from_readings(

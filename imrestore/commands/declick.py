@@ -1,4 +1,4 @@
-"""The task of ``declick``."""
+"""``declick``: mend the clicks of a recording."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.config.step import Step
 from imrestore.core.arrays import Floats
 from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress
 from imrestore.io.formats.wav import Audio, decode_wav, encode_wav, is_wav
 from imrestore.operators.base import Identity
-from imrestore.pipeline.solve import StepReport, record_of, solve
+from imrestore.pipeline.solve import record_of, solve
+from imrestore.pipeline.step import Command, Recipe, Step, StepReport
 from imrestore.pipeline.task import Request, Result, Task
 from imrestore.solvers.interface import Problem
 
@@ -22,7 +22,7 @@ from imrestore.solvers.interface import Problem
 class DeclickTask(Task):
     """Mends the clicks of a WAV file, and leaves every other byte of it."""
 
-    step: Step
+    recipe: Recipe
 
     def accepts(self, path: Path) -> bool:
         return is_wav(path)
@@ -31,7 +31,7 @@ class DeclickTask(Task):
         check_audio_output(path)
 
     def config(self) -> dict[str, Any]:
-        return self.step.config()
+        return self.recipe.config()
 
     def perform(self, request: Request, progress: Progress) -> Result:
         audio = decode_wav(request.source.data, request.source.name, self.limits)
@@ -42,8 +42,8 @@ class DeclickTask(Task):
                 f"its length or channels are not those of the reference {reference.name}; "
                 "give one that matches"
             )
-        mended, report = declick_audio(audio, self.step, progress)
-        record = record_of(request.source.name, [self.step], [report])
+        mended, report = declick_audio(audio, self.recipe.steps[0], progress)
+        record = record_of(request.source.name, self.recipe.steps, [report])
         if reference and truth:
             before, after = (_snr(truth.signal(), each.signal()) for each in (audio, mended))
             record = replace(
@@ -81,3 +81,6 @@ def _snr(truth: Floats, signal: Floats) -> float:
     power, error = (np.square(each).sum(dtype=np.float64) for each in (truth, signal - truth))
     with np.errstate(divide="ignore"):
         return float(10 * np.log10(power / error)) if error else math.inf
+
+
+COMMAND = Command(name="declick", solvers=("idt",), reads="audio", task=DeclickTask)

@@ -8,18 +8,28 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from imrestore.config.damage import Sampling
 from imrestore.core.errors import InputError
 from imrestore.core.pages import header
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.io.arrays.measurements import Measurements, encode_measurements
 from imrestore.io.images import decode_image
-from imrestore.pipeline.scale import working_image
+from imrestore.operators.specs import Rate, Seed, Sigma
 from imrestore.pipeline.solve import levels_per_unit
+from imrestore.pipeline.step import SigmaUnits
 from imrestore.pipeline.task import Request, Result, Task
+from imrestore.pipeline.working import working_image
 from imrestore.reports.record import Record
 from imrestore.sensing.permuted_dct import StructurallyRandom
+
+
+class Sampling(msgspec.Struct, frozen=True, kw_only=True):
+    """The settings of ``cs-measure``."""
+
+    rate: Rate = 0.3
+    seed: Seed = 0
+    sigma: Sigma = 0.0
+    sigma_units: SigmaUnits = "levels"
 
 
 @dataclass(frozen=True, kw_only=True)

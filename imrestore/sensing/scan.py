@@ -5,14 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from imrestore.config.instruments import MriSpec
 from imrestore.core.arrays import Array, Bools
 from imrestore.core.errors import InputError
-from imrestore.io.arrays.kspace import Scan
-from imrestore.pipeline.scale import Scale
-from imrestore.pipeline.sensed import Sensed, blank
+from imrestore.core.scale import Scale
 from imrestore.sensing import calibration
 from imrestore.sensing.mri import Mri, as_complex, to_images, to_kspace
+from imrestore.sensing.readings import Sensed, blank
+from imrestore.sensing.specs import MriSpec
 
 # Of the low-resolution energy, sensitivities explain over 99 % unless the coils see different
 # things or little but noise. Higher warns of fainter fold-over, and of more noisy scans.
@@ -23,20 +22,30 @@ _FAINTEST_SENSITIVITY = 1e-3
 _WHITE_QUANTILE = 0.999
 
 
-def from_scan(scan: Scan, spec: MriSpec, arrays: Mapping[str, Array]) -> list[Sensed]:
-    """Return each slice's measurements, all on one scale."""
-    stored = _complex(scan.kspace)
-    axes = spec.axes or scan.axes or _likely_axes(stored.shape)
+def from_scan(
+    spec: MriSpec,
+    arrays: Mapping[str, Array],
+    stored: Array,
+    mask: Array | None = None,
+    axes: str | None = None,
+    size: tuple[int, ...] | None = None,
+) -> list[Sensed]:
+    """Return each slice's measurements, all on one scale.
+
+    `mask`, `axes` and `size` are what the file says, and the spec overrides them.
+    """
+    stored = _complex(stored)
+    axes = spec.axes or axes or _likely_axes(stored.shape)
     if not (peak := float(np.abs(stored).max())):
         raise InputError("holds only zeros; export the k-space again")
     # Scanners' units run from 1e-9 to 1e9, which squared would leave float32's range.
     kspace = _arranged((stored / peak).astype(np.complex64), axes)
     taken = (kspace != 0).any(axis=2)
-    if (mask := arrays[spec.mask] if spec.mask else scan.mask) is not None:
+    if (mask := arrays[spec.mask] if spec.mask else mask) is not None:
         taken &= _arranged_mask(mask != 0, stored.shape, axes, taken.shape)
     kspace, taken = _centred(kspace, taken, spec.centred)
     kspace, taken = _slices(kspace * taken[:, :, None], taken)
-    size = spec.shape or tuple(map(min, scan.size or taken.shape[1:], taken.shape[1:]))
+    size = spec.shape or tuple(map(min, size or taken.shape[1:], taken.shape[1:]))
     if size[0] > taken.shape[1] or size[1] > taken.shape[2]:
         raise InputError(f"has k-space of shape {taken.shape[1:]}; give no larger a shape")
     maps: list[Array | None] = [None] * len(kspace)

@@ -1,24 +1,15 @@
 """The operators that take measurements, as configs describe them."""
 
-import logging
 import re
-from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from imrestore.config.operators import Count, Rate, Seed, Spec
-from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
-from imrestore.io.arrays.patterns import read_patterns
-from imrestore.io.arrays.vectors import read_array, read_stored
-from imrestore.io.files.limits import Limits
-from imrestore.io.images import is_image
+from imrestore.operators.specs import Count, Rate, Seed, Spec
 
 Direction = Literal["rows", "columns"]
 Pairs = Literal["alternating", "halves"]
-
-_warn = logging.getLogger("imrestore").warning
 
 
 class SensingSpec(Spec, frozen=True, kw_only=True):
@@ -28,12 +19,6 @@ class SensingSpec(Spec, frozen=True, kw_only=True):
     gain: Annotated[float, Meta(gt=0)] = 1.0
     white: Annotated[float, Meta(gt=0)] | None = None
     variable: str | None = None
-
-    def read_file(self, key: str, path: Path, limits: Limits) -> Array | None:
-        """Return the array in the file that `key` names, or None if that is a plain picture."""
-        if _is_picture(path):
-            return None
-        return read_array(path, getattr(self, "file_variable", None), limits, _warn)
 
 
 class SizedSpec(SensingSpec, frozen=True, kw_only=True):
@@ -94,9 +79,6 @@ class PatternsSpec(SensingSpec, frozen=True, kw_only=True, tag="patterns"):
     pairs: Pairs | None = None
     offset: float | None = None
 
-    def read_file(self, key: str, path: Path, limits: Limits) -> Array | None:
-        return read_patterns(path, self.file_variable, limits, _warn)
-
 
 class MriSpec(SensingSpec, frozen=True, kw_only=True, tag="mri"):
     """`shape` is the middle of the image that is kept. See `io.arrays.kspace` for `axes`."""
@@ -115,16 +97,6 @@ class MriSpec(SensingSpec, frozen=True, kw_only=True, tag="mri"):
                 f"axes cannot be {self.axes!r}; give a letter for each axis, as in cyx: y and x, "
                 "c for coils, s for slices, z for a third axis of k-space"
             )
-
-    def read_file(self, key: str, path: Path, limits: Limits) -> Array | None:
-        if _is_picture(path):
-            return None
-        variable = self.mask_variable if key == "mask" else self.file_variable
-        return read_stored(path, variable, limits, _warn)
-
-
-def _is_picture(path: Path) -> bool:
-    return path.suffix.lower() not in (".npy", ".cfl") and is_image(path)
 
 
 INSTRUMENTS = (

@@ -22,6 +22,8 @@ Rate = Annotated[float, Meta(gt=0, le=1)]
 Sigma = Annotated[float, Meta(ge=0, le=1e6)]
 Size = tuple[int, int]  # height, width
 
+# In the order in which they act on a scene.
+IMAGE_KINDS = ("blur", "downsample", "mask")
 # The keys whose values may be paths or, from Python, arrays.
 FILE_KEYS = ("file", "kernel", "mask", "rows", "permutation", "sensitivities")
 

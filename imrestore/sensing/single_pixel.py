@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from imrestore.config.instruments import Pairs, PatternsSpec
 from imrestore.core.arrays import Array, Floats
 from imrestore.core.errors import InputError
 from imrestore.estimation.noise.sigma import sigma_from_mad
-from imrestore.pipeline.sensed import Sensed, as_columns, from_readings
 from imrestore.sensing.patterns import Patterns
+from imrestore.sensing.readings import Sensed, as_columns, from_readings
+from imrestore.sensing.specs import Pairs, PatternsSpec
 
 _ARRANGEMENTS: tuple[Pairs, ...] = ("alternating", "halves")
 # Of the patterns' range: how far two that were rounded apart may be from adding up to a flat one.

@@ -3,32 +3,39 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from imrestore.config.instruments import MriSpec
-from imrestore.config.step import Step
 from imrestore.core.arrays import Array, Floats
 from imrestore.core.convert import to_bits
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, part_of
+from imrestore.core.scale import Scale
 from imrestore.io.arrays import bart, npz, vectors
 from imrestore.io.arrays.kspace import decode_scan
-from imrestore.io.arrays.measurements import NOT_MEASURED, decode_measurements, is_measurements
+from imrestore.io.arrays.measurements import (
+    NOT_MEASURED,
+    Measurements,
+    decode_measurements,
+    is_measurements,
+)
 from imrestore.io.files.reading import is_stray
 from imrestore.io.formats import npy
 from imrestore.pipeline.chain import header_after
-from imrestore.pipeline.instruments import from_instrument
-from imrestore.pipeline.mri import from_scan, middle
 from imrestore.pipeline.output import EXACT_SUFFIXES, Encoder
 from imrestore.pipeline.page import resized_alpha
 from imrestore.pipeline.restore import RestoreTask
-from imrestore.pipeline.sensed import Sensed, from_file
-from imrestore.pipeline.solve import StepReport, build_operator, combined, levels_per_unit, solve
+from imrestore.pipeline.solve import build_operator, combined, levels_per_unit, solve
+from imrestore.pipeline.step import Command, Step, StepReport
 from imrestore.pipeline.task import Request, Result
+from imrestore.sensing.instruments import from_instrument
 from imrestore.sensing.mri import as_complex
+from imrestore.sensing.permuted_dct import StructurallyRandom
+from imrestore.sensing.readings import Sensed
+from imrestore.sensing.scan import from_scan, middle
+from imrestore.sensing.specs import MriSpec, SensingSpec
 from imrestore.solvers.interface import Problem
 
 
@@ -45,7 +52,7 @@ class RecoverTask(RestoreTask):
     """Its first step reads measurements."""
 
     def accepts(self, path: Path) -> bool:
-        suffixes = vectors.SUFFIXES if self.recipe.steps[0].instrument else (".npz",)
+        suffixes = vectors.SUFFIXES if instrument(self.recipe.steps[0]) else (".npz",)
         return path.suffix.lower() in suffixes and not is_stray(path)
 
     def siblings(self, source: Path) -> Sequence[Path]:
@@ -55,7 +62,7 @@ class RecoverTask(RestoreTask):
         return False
 
     def usual_suffix(self, source: Path, read: Callable[[], bytes]) -> str:
-        if self.recipe.steps[0].instrument:
+        if instrument(self.recipe.steps[0]):
             return ".tif"
         try:
             first, *others = (page.picture for page in decode_measurements(read(), "", self.limits))
@@ -75,8 +82,8 @@ class RecoverTask(RestoreTask):
             raise InputError("only .npy can hold the phase; write that, or drop keep_phase")
         found = recover(sensed, steps, part_of(progress, 0, len(steps)))
         rest = part_of(progress, 1 / len(later), 1 + 1 / len(later)) if later else progress
-        results, others = chain.run(found.pages, rest)
-        if first.instrument and encoder.suffix not in EXACT_SUFFIXES:
+        results, others = list(chain.restored(found.pages, rest)), chain.reports()
+        if instrument(first) and encoder.suffix not in EXACT_SUFFIXES:
             is_deep = not sensed[0].unknown and results[0].value_range[1] > 255
             results = [to_bits(page, 16 if is_deep else 8) for page in results]
         record = self._record(request, chain, [found.report.adding(warnings), *others])
@@ -87,7 +94,7 @@ class RecoverTask(RestoreTask):
 
     def _sensed(self, request: Request, warn: vectors.Warn) -> list[Sensed]:
         (name, data), step = request.source, self.recipe.steps[0]
-        spec = step.instrument
+        spec = instrument(step)
         if not spec:
             if not data.startswith(npz.SIGNATURE):
                 raise InputError(NOT_MEASURED)
@@ -100,14 +107,34 @@ class RecoverTask(RestoreTask):
         if isinstance(spec, MriSpec):
             names = spec.variable, spec.mask_variable if spec.mask is None else None
             scan = decode_scan(data, name, *names, self.limits, warn, header)
-            return from_scan(scan, spec, step.arrays)
+            return from_scan(spec, step.arrays, *scan)
         readings = vectors.decode_array(data, name, spec.variable, self.limits, warn, header)
         return [from_instrument(readings, spec, step.arrays)]
 
 
+def instrument(step: Step) -> SensingSpec | None:
+    """Return the step's last operator, if it takes measurements."""
+    return next((spec for spec in step.operators if isinstance(spec, SensingSpec)), None)
+
+
+def from_file(measurements: Measurements) -> Sensed:
+    """Rebuild the operator of ``cs-measure``, and check that it is the one that was used."""
+    page, span = measurements.picture, measurements.span
+    if measurements.kind != StructurallyRandom.kind:
+        raise InputError(f"was measured by an unknown kind, {measurements.kind}; upgrade imrestore")
+    operator = StructurallyRandom(page.pixels.shape, measurements.rate, measurements.seed)
+    if operator.check != measurements.check or operator.output_shape != measurements.values.shape:
+        raise InputError(
+            "its seed and rate do not give the operator that measured it; copy or measure it again"
+        )
+    integer = not page.is_float
+    scale = Scale(span, page.value_range, integer, integer and span == page.value_range)
+    return Sensed(measurements.values, operator, scale, page, measurements.sigma)
+
+
 def keeps_phase(steps: Sequence[Step], *, by_default: bool) -> bool:
     """Whether the result is to be complex. Raise `InputError` for steps that MRI cannot take."""
-    spec = steps[0].instrument
+    spec = instrument(steps[0])
     if not isinstance(spec, MriSpec):
         return False
     if len(steps[0].operators) > 1:
@@ -138,7 +165,7 @@ def recover(sensed: Sequence[Sensed], steps: Sequence[Step], progress: Progress)
     report = combined(reports)
     if sensed[0].unknown and (white := max(float(page.pixels.max()) for page in pages)) > 0:
         pages = [replace(page, value_range=(0, white)) for page in pages]
-    if steps[0].instrument:
+    if instrument(steps[0]):
         report = report.adding(white=pages[0].value_range[1])
     if not complex_pages:
         return Recovered(pages, report, None)
@@ -151,7 +178,7 @@ def _solved(sensed: Sensed, step: Step, progress: Progress) -> tuple[Floats, Ste
     if sensed.sigma is not None and getattr(step.parameters, "sigma", 0) is None:
         sigma = sensed.sigma / levels_per_unit(step.sigma_units, value_range)
         step = step.with_parameters(sigma=sigma)
-        estimates |= {"sigma": sigma} if step.instrument else {}
+        estimates |= {"sigma": sigma} if instrument(step) else {}
     problem = Problem(
         observed=sensed.values,
         operator=build_operator(step, shape, sensed.operator),
@@ -161,3 +188,28 @@ def _solved(sensed: Sensed, step: Step, progress: Progress) -> tuple[Floats, Ste
     )
     image, report = solve(step, problem, value_range)
     return image, report.adding(sensed.warnings, **estimates)
+
+
+def sensed_arrays(measurements: Any, step: Step) -> list[Sensed]:
+    """Return what a caller gave: the result of `cs_measure`, or an instrument's readings."""
+    spec = instrument(step)
+    if isinstance(measurements, Measurements) and not spec:
+        return [from_file(measurements)]
+    values = np.asarray(measurements if spec else [])
+    if not (spec and values.dtype.kind in "iufc" and values.size and np.isfinite(values).all()):
+        raise InputError(
+            "give either what cs_measure returned, or finite readings and their operator"
+        )
+    if isinstance(spec, MriSpec):
+        return from_scan(spec, step.arrays, values)
+    return [from_instrument(values, spec, step.arrays)]
+
+
+COMMAND = Command(
+    name="cs-recover",
+    solvers=("nonlocal",),
+    options=("sigma", "sigma_units"),
+    kinds=("blur", "downsample", "instrument"),
+    reads="measurements",
+    task=RecoverTask,
+)

@@ -1,0 +1,40 @@
+"""``denoise``: remove noise, grain and the artefacts of compression."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from imrestore.core.picture import Picture
+from imrestore.core.progress import part_of
+from imrestore.pipeline.page import solve_page
+from imrestore.pipeline.solve import combined
+from imrestore.pipeline.step import Command, StepReport, Work
+
+
+def restore(work: Work) -> tuple[Picture, StepReport]:
+    """Bands are no colours: each has its own range and its own noise."""
+    page, step = work.page, work.step
+    if page.mode != "bands":
+        return solve_page(work)
+    pixels, reports = np.empty(page.pixels.shape, work.dtype), []
+    count = pixels.shape[2]
+    for n, measured in enumerate(step.measured.get("bands") or [{}] * count):
+        band, report = solve_page(
+            work._replace(
+                page=replace(page, pixels=page.pixels[..., n : n + 1], mode="grey"),
+                step=replace(step, measured=measured),
+                progress=part_of(work.progress, n, count),
+            )
+        )
+        pixels[..., n : n + 1] = band.pixels
+        reports.append(report)
+    measured = {"bands": [report.measured for report in reports]}
+    return replace(page, pixels=pixels), combined(reports)._replace(measured=measured)
+
+
+COMMAND = Command(
+    name="denoise",
+    solvers=("auto", "nonlocal"),
+    options=("sigma", "sigma_units", "strength"),
+    restore=restore,
+)

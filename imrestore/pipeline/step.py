@@ -1,0 +1,205 @@
+"""What the pipeline runs: steps with every setting decided, and what a command brings to them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.channels import Channels
+from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress
+from imrestore.core.validation import validate
+from imrestore.operators.specs import DownsampleSpec, MaskSpec, Size, Spec, anchored
+from imrestore.pipeline.task import Task
+from imrestore.solvers.interface import Parameters, Preset
+from imrestore.solvers.registry import load_solver
+
+SigmaUnits = Literal["levels", "data"]
+
+
+class StepReport(NamedTuple):
+    """What one step found and did.
+
+    Attributes
+    ----------
+    estimates : mapping
+        What was worked out from the data, such as ``"sigma"``, as in the JSON report.
+    iterations : int
+    stopped : str
+        Why the solver stopped.
+    seconds : float
+    warnings : sequence of str
+    history : sequence of mapping
+        The solver's figures for each iteration, if it keeps them.
+    holes : ndarray of bool or None
+        (height, width): the pixels that were filled, detected ones among them.
+    psf : ndarray or None
+        The kernel that was deconvolved, given or estimated.
+    measured : mapping
+        What holds for the whole picture, as `Step.measured` takes it.
+    """
+
+    estimates: Mapping[str, float | str]
+    iterations: int = 0
+    stopped: str = "direct"
+    seconds: float = 0.0
+    warnings: Sequence[str] = ()
+    history: Sequence[Mapping[str, float]] = ()
+    holes: Bools | None = None
+    psf: Floats | None = None
+    measured: Mapping[str, Any] = {}
+
+    def adding(self, warnings: Sequence[str] = (), **estimates: float | str) -> "StepReport":
+        """Return the report with more warnings and estimates."""
+        return self._replace(
+            estimates={**estimates, **self.estimates}, warnings=[*self.warnings, *warnings]
+        )
+
+
+class Work(NamedTuple):
+    """One step on one page, whose result has pixels of `dtype`.
+
+    `integer` is true of the file's type, and `holes` are those of the step's mask.
+    """
+
+    page: Picture
+    step: "Step"
+    progress: Progress
+    integer: bool
+    dtype: np.dtype[Any]
+    holes: Bools | None = None
+
+
+# Takes a suffix, the pages before and after, each one's report and the quality. Returns the file
+# and its warnings.
+SideOutput = Callable[
+    [str, Sequence[Picture], Sequence[Picture], Sequence[StepReport], int | None],
+    tuple[bytes, list[str]],
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    """What a module of `commands` calls ``COMMAND``.
+
+    Attributes
+    ----------
+    solvers : tuple of str
+        The default solver. Later ones take over when a parameter is set that only they have.
+    options : tuple of str
+        Its own options: flags, keywords and top-level config keys alike.
+    kinds, implies
+        The operators that it can undo, and the one among them that it always has.
+    implied : callable
+        Given the operators, returns parameters that override the preset's.
+    restore : callable
+        Makes the problem of one page, solves it and reports.
+    reads, task
+        What its input files hold and, unless that is images, the task that takes them.
+    side_output, side_suffixes
+        Encodes the other file that it can write; and its formats, if they are not images alone.
+    surveys : {"samples", "overview", "detail"} or None
+        The view from which it measures a page that is restored by regions; see `regions`.
+    """
+
+    name: str
+    solvers: tuple[str, ...]
+    options: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()
+    implies: str | None = None
+    implied: Callable[[Sequence[Spec]], Mapping[str, object]] | None = None
+    restore: Callable[[Work], tuple[Picture, StepReport]] | None = None
+    reads: Literal["images", "measurements", "audio"] = "images"
+    task: Callable[..., Task] | None = None
+    side_output: SideOutput | None = None
+    side_suffixes: tuple[str, ...] = ()
+    surveys: Literal["samples", "overview", "detail"] | None = "samples"
+
+    def step(
+        self,
+        preset: Preset,
+        *operators: Spec,
+        solver: str | None = None,
+        parameters: Mapping[str, object] | None = None,
+        where: str | None = None,
+    ) -> "Step":
+        """Return a step of this command. `where` opens an error about the `parameters`."""
+        name = solver or self.solvers[0]
+        found = load_solver(self.name, name)
+        values = dict(found.presets.get(preset, {}))
+        for key, value in (self.implied(operators) if self.implied else {}).items():
+            values |= {key: value} if key in found.parameters.__struct_fields__ else {}
+        values |= parameters or {}
+        checked = validate(values, found.parameters, f"{where or self.name}: solver {name}")
+        return Step(command=self, solver=name, parameters=checked, operators=operators)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """One command's solver, parameters and operators. It can be sent to another machine.
+
+    `arrays` holds the kernels, matrices and sampling patterns that the operators name, by path.
+    `measured` is what is known of the picture already, so that nothing is measured twice.
+    """
+
+    command: Command
+    solver: str
+    parameters: Parameters
+    operators: tuple[Spec, ...] = ()
+    arrays: Mapping[str, Array] = field(default_factory=dict)
+    sigma_units: SigmaUnits = "levels"
+    measured: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def mask(self) -> MaskSpec | None:
+        """The last operator, if it is a mask."""
+        return next((spec for spec in self.operators if isinstance(spec, MaskSpec)), None)
+
+    def with_parameters(self, **changes: object) -> "Step":
+        """Return the step with other values for some of its solver's parameters."""
+        return replace(self, parameters=msgspec.structs.replace(self.parameters, **changes))
+
+    def result_size(self, observed: Size) -> Size:
+        """Return the height and width of the result."""
+        for spec in reversed(self.operators):
+            observed = spec.enlarged(observed) if isinstance(spec, DownsampleSpec) else observed
+        return observed
+
+    def config(self) -> dict[str, Any]:
+        """Return the config that repeats the step, wherever it is saved."""
+        config: dict[str, Any] = {}
+        operators = [anchored(msgspec.to_builtins(spec), Path.cwd()) for spec in self.operators]
+        if operators:
+            config["operator"] = operators[0] if len(operators) == 1 else operators
+        config["solver"] = {"name": self.solver, **msgspec.to_builtins(self.parameters)}
+        if self.sigma_units != "levels":
+            config["sigma_units"] = self.sigma_units
+        return config
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """What to do to each input. A chain's config may also name its `inputs` and `output`."""
+
+    steps: Sequence[Step] = ()
+    is_chain: bool = False
+    quality: int | None = None
+    channels: Channels = "auto"
+    inputs: Sequence[str] = ()
+    output: str | None = None
+
+    def config(self) -> dict[str, Any]:
+        """Return the config that repeats the run."""
+        if self.is_chain:
+            steps = [{"command": step.command.name, **step.config()} for step in self.steps]
+            return {"steps": steps, **self.file_options()}
+        return self.steps[0].config() | self.file_options() if self.steps else self.file_options()
+
+    def file_options(self) -> dict[str, Any]:
+        """Return those that are not at their defaults."""
+        options = {"quality": self.quality, "channels": self.channels}
+        return {key: value for key, value in options.items() if value not in (None, "auto")}
