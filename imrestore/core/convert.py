@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
+from imrestore.core.pages import with_planes
 from imrestore.core.picture import Picture
 
 Range = tuple[float, float]
@@ -34,19 +35,12 @@ def to_range(picture: Picture, dtype: DTypeLike, value_range: Range) -> Picture:
     if picture.pixels.dtype == dtype and picture.value_range == value_range:
         return picture
 
-    def convert(samples: Array | None) -> Array | None:
-        if samples is None:
-            return None
+    def convert(samples: Array) -> Array:
         return rescale(samples, picture.value_range, dtype, value_range)
 
-    return replace(
-        picture,
-        pixels=rescale(picture.pixels, picture.value_range, dtype, value_range),
-        alpha=convert(picture.alpha),
-        infrared=convert(picture.infrared),
-        value_range=value_range,
-        storage=replace(picture.storage, palette=convert(picture.storage.palette)),
-    )
+    palette = picture.storage.palette
+    converted = replace(with_planes(picture, convert), value_range=value_range)
+    return converted.with_storage(palette=None if palette is None else convert(palette))
 
 
 def to_bits(picture: Picture, bits: int) -> Picture:

@@ -187,6 +187,12 @@ class Picture:
         return height / was[0], width / was[1]
 
 
+def durations(pages: Iterable[Picture]) -> list[int]:
+    """Return the milliseconds of each page as a frame."""
+    stated = (page.storage.duration for page in pages)
+    return [FRAME_MILLISECONDS if duration is None else duration for duration in stated]
+
+
 def nominal_range(samples: Array) -> tuple[float, float]:
     """Return the black and white of `samples`.
 

@@ -11,17 +11,17 @@ from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.atomic import replacing
 from imrestore.io.files.limits import DEFAULT_LIMITS, NO_LIMITS, Limits
-from imrestore.io.files.reading import (
-    SIGNATURE_BYTES,
-    decoding,
-    first_bytes,
-    is_stray,
-    read_bytes,
+from imrestore.io.files.reading import SIGNATURE_BYTES, decoding, first_bytes, is_stray, read_bytes
+from imrestore.io.formats.coerce import check_fits, fit, fit_metadata
+from imrestore.io.formats.table import (
+    BY_SUFFIX,
+    RAW_SUFFIXES,
+    READ_SUFFIXES,
+    Format,
+    Options,
+    detect,
+    unread_kind,
 )
-from imrestore.io.formats import unread
-from imrestore.io.formats.coerce import check_fits, fit
-from imrestore.io.formats.table import BY_SUFFIX, READ_SUFFIXES, Format, Options, detect
-from imrestore.io.metadata.fitting import fit_metadata
 from imrestore.io.metadata.losses import Loss
 from imrestore.io.metadata.orientation import stored_window, upright
 
@@ -190,7 +190,7 @@ def is_image(path: Path) -> bool:
 
     A damaged ``a.png`` counts, so that reading it fails instead of passing unnoticed.
     """
-    if is_stray(path) or path.is_dir() or path.suffix.lower() in unread.RAW_SUFFIXES:
+    if is_stray(path) or path.is_dir() or path.suffix.lower() in RAW_SUFFIXES:
         return False
     if path.suffix.lower() == ".fit":  # Sports watches use this suffix too.
         return first_bytes(path)[8:12] != b".FIT"
@@ -201,20 +201,20 @@ def is_unread_picture(path: Path) -> bool:
     """Whether a file met in a folder is a picture in a format that is not read, such as SVG."""
     if is_stray(path) or path.is_dir() or is_image(path):
         return False
-    return unread.kind(path.name, first_bytes(path)) is not None
+    return unread_kind(path.name, first_bytes(path)) is not None
 
 
 def _format_of(data: bytes, name: str) -> Format:
     format = detect(data)
     # What would be read of a raw file is its preview; and to write that back would destroy it.
-    is_raw = format and format.name == "TIFF" and name.lower().endswith(unread.RAW_SUFFIXES)
+    is_raw = format and format.name == "TIFF" and name.lower().endswith(RAW_SUFFIXES)
     if format is not None and not is_raw:
         return format
     if not data:
         raise InputError(f"{name}: the file is empty; copy or export it again")
     if data.startswith(b"version https://git-lfs"):
         raise InputError(f"{name}: is a Git LFS pointer, not the image; run `git lfs pull`")
-    if kind := unread.kind(name, data):
+    if kind := unread_kind(name, data):
         raise InputError(f"{name}: {kind} files are not read; export it as PNG, TIFF or FITS")
     raise InputError(
         f"{name}: damaged, or not a PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, HEIC, BMP, GIF, PNM, "

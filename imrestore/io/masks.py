@@ -12,8 +12,7 @@ from imrestore.core.errors import InputError
 from imrestore.core.imageops import connected_to, dilate, erode
 from imrestore.core.picture import Picture
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
-from imrestore.io.files.reading import read_bytes
-from imrestore.io.images import decode_image
+from imrestore.io.images import read_image
 
 # Coverage runs from 0 to 255, and from here on a pixel is more marked than not.
 HALF = 128
@@ -42,12 +41,7 @@ _REMEDY = "paint the holes white on black, or on a transparent layer"
 
 def read_mask(path: Path, limits: Limits = DEFAULT_LIMITS) -> list[Bools]:
     """Return the pixels, (height, width), that each page of a mask file covers by half or more."""
-    return [page >= HALF for page in decode_mask(read_bytes(path), str(path), limits)]
-
-
-def decode_mask(data: bytes, name: str, limits: Limits = DEFAULT_LIMITS) -> list[Array]:
-    """Return what `marked` makes of each page of the mask file `data`."""
-    return [marked(page, name) for page in decode_image(data, name, limits)]
+    return [marked(page, str(path)) >= HALF for page in read_image(path, limits)]
 
 
 def marked(page: Picture, name: str = "mask") -> Array:

@@ -104,10 +104,12 @@ def test_an_enlarged_image_covers_the_same_sky(cards):
 @pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
 def test_a_tile_compressed_image_stays_one(dtype):
     unit = fits.CompImageHDU(noise((20, 30), dtype), fits.Header({"OBJECT": "M1"}))
-    source = by_astropy(fits.PrimaryHDU(), unit)
+    source = by_astropy(fits.PrimaryHDU(), unit, checksum=True)
     page = read(source)
     assert np.array_equal(page.pixels[..., 0], fits.getdata(BytesIO(source)))
-    written = fits.open(BytesIO(lossless(mended(page), ".fz")))[1]
+    data = lossless(mended(page), ".fz")
+    written, table = (fits.open(BytesIO(data), disable_image_compression=b)[1] for b in (0, 1))
+    assert (table.verify_checksum(), table.verify_datasum()) == (1, 1)
     assert (type(written), written.header["OBJECT"]) == (fits.CompImageHDU, "M1")
     assert np.array_equal(written.data, mended(page).pixels[..., 0])
 
@@ -117,6 +119,15 @@ def test_pages_from_another_format_come_back(shapes):
     pages = [picture(shape, seed=seed) for seed, shape in enumerate(shapes)]
     for page, back in zip(pages, decode_image(lossless(pages, ".fits"), "a"), strict=True):
         assert_same(back, page)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f8"])
+def test_another_type_replaces_the_scaling_and_keeps_the_other_cards(dtype):
+    page = read(scaled(noise((9, 11), np.int16), BSCALE=0.5, BZERO=3.0, BLANK=-1, OBJECT="M1"))
+    pixels = noise((9, 11, 1), dtype)
+    unit = fits.open(BytesIO(lossless(replace(page, pixels=pixels), ".fits")))[0]
+    assert (unit.header["OBJECT"], "BLANK" in unit.header) == ("M1", False)
+    assert np.array_equal(unit.data, pixels[..., 0])
 
 
 def test_a_header_with_bytes_that_the_standard_forbids_is_mended():

@@ -5,11 +5,16 @@ from patch_scenes import SAMPLES, brush_stroke, photo
 from PIL import Image
 from scipy import ndimage
 
-from imrestore.io.masks import decode_mask, fit_mask, holes_of, read_mask
+from imrestore.io.images import decode_image
+from imrestore.io.masks import fit_mask, holes_of, marked, read_mask
 
 HOLE = np.zeros((32, 48), bool)
 HOLE[4:12, 10:30] = True
 PAGE = picture((32, 48, 3))
+
+
+def decode_mask(data, name):
+    return [marked(page, name) for page in decode_image(data, name)]
 
 
 def holes_in(data, invert=False):

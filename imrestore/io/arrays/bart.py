@@ -9,7 +9,7 @@ import numpy as np
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.io.files.limits import Limits
-from imrestore.io.files.text import decode_text
+from imrestore.io.files.reading import decode_text
 
 HEADER_SUFFIX = ".hdr"
 _COIL_AXIS = 3

@@ -23,6 +23,7 @@ NOT_MEASURED = (
     "was not made by cs-measure; for an instrument's readings, describe the operator in `config`"
 )
 _PICTURE_FIELDS = ("mode", "icc", "exif", "xmp", "iptc", "comments", "resolution")
+_OWN_FIELDS = ("kind", "seed", "rate", "sigma", "check", "span")
 _STORAGE_FIELDS = ("min_is_white", "premultiplied", "png_chunks", "axes")
 _Length = Annotated[int, msgspec.Meta(ge=1)]
 _Type = Literal[
@@ -121,13 +122,8 @@ def _describe(page: Measurements) -> _Page:
     fields = {
         **{name: getattr(picture, name) for name in _PICTURE_FIELDS},
         **{name: getattr(picture.storage, name) for name in _STORAGE_FIELDS},
-        "kind": page.kind,
+        **{name: np.array(getattr(page, name)).tolist() for name in _OWN_FIELDS},
         "shape": picture.pixels.shape,
-        "seed": int(page.seed),
-        "rate": float(page.rate),
-        "sigma": float(page.sigma),
-        "check": page.check,
-        "span": tuple(map(float, page.span)),
         "dtype": picture.pixels.dtype.name,
         "value_range": tuple(map(int, picture.value_range)),
         "alpha": picture.alpha is not None,
@@ -178,13 +174,5 @@ def _load(archive: zipfile.ZipFile, number: int, page: _Page, limits: Limits) ->
         storage=Storage(**{name: getattr(page, name) for name in _STORAGE_FIELDS}),
         **{name: getattr(page, name) for name in _PICTURE_FIELDS},
     )
-    return Measurements(
-        values=values,
-        kind=page.kind,
-        seed=page.seed,
-        rate=page.rate,
-        sigma=page.sigma,
-        check=page.check,
-        span=page.span,
-        picture=picture,
-    )
+    own = {name: getattr(page, name) for name in _OWN_FIELDS}
+    return Measurements(values=values, picture=picture, **own)

@@ -1,14 +1,16 @@
 """A table of numbers in text, as instruments, scripts and spreadsheets of any locale write it."""
 
+import cmath
 import csv
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
-from imrestore.io.arrays.numerals import Row, read_numbers
 
 # A spreadsheet's #DIV/0! or #N/A is a missing value, not a comment.
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%)")
@@ -20,6 +22,19 @@ _COMPLEX_HEADINGS = re.compile(r"(?i)(re|real|real.part),(im|imag|imaginary|imag
 _INDEX_HEADINGS = ("", "index", "idx", "i", "k", "n", "no", "no.", "id", "#", "row", "sample")
 _EMPTY_CELL = '""'  # as a CSV writer puts an empty row of one column
 _MOST_QUOTED = 8  # lines in a warning, which must stay readable
+_OTHER = {".": ",", ",": "."}
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*(?:,\d*)?"),
+}
+
+
+class Row(NamedTuple):
+    """The cells of one line."""
+
+    line: int
+    cells: list[str]
 
 
 def parse_table(text: str) -> tuple[Array, list[str]]:
@@ -48,7 +63,7 @@ def parse_table(text: str) -> tuple[Array, list[str]]:
     if separator == "," and not stated and _has_decimal_commas(lines, heading):
         separator, rows = ";", [Row(number, [line.strip()]) for number, line in lines]
     heading, rows = _without_margins(heading, rows)
-    table = read_numbers(rows, comma_is_likely=separator == ";")
+    table = _read_numbers(rows, comma_is_likely=separator == ";")
     if len(heading) == table.shape[1] > 1 and _is_index(heading[0], table[:, 0]):
         heading, table = heading[1:], table[:, 1:]
     if table.shape[1] == 2 and _COMPLEX_HEADINGS.fullmatch(",".join(heading)):
@@ -160,3 +175,63 @@ def _without_margins(heading: list[str], rows: list[Row]) -> tuple[list[str], li
 def _is_index(heading: str, column: Array) -> bool:
     counts = column[0] in (0, 1) and (np.diff(column) == 1).all()
     return heading.lower() in _INDEX_HEADINGS and bool(counts)
+
+
+def _read_numbers(rows: Sequence[Row], comma_is_likely: bool) -> Array:
+    """Return the cells as numbers. One such as 1,234 is read only as the others bear out."""
+    mark = _decimal_mark(rows, comma_is_likely)
+    if mark == ".":
+        with suppress(ValueError):  # Most files need no more than this.
+            table = np.array([row.cells for row in rows], np.float64)
+            if np.isfinite(table).all():
+                return table
+    is_grouped = any(
+        _OTHER[mark] in cell and _GROUPED[mark].fullmatch(cell) and not _EITHER_WAY.fullmatch(cell)
+        for row in rows
+        for cell in row.cells
+    )
+    return np.array([[_number(c, mark, is_grouped, line) for c in cells] for line, cells in rows])
+
+
+def _decimal_mark(rows: Sequence[Row], comma_is_likely: bool) -> str:
+    doubtful: dict[str, tuple[int, str]] = {}
+    for line, cells in rows:
+        for cell in cells:
+            place = max(cell.rfind("."), cell.rfind(","))
+            if place < 0:
+                continue
+            mark = cell[place]
+            if not _EITHER_WAY.fullmatch(cell):
+                return _OTHER[mark] if cell.count(mark) > 1 and cell[-1].isdigit() else mark
+            doubtful.setdefault(mark, (line, cell))
+    if "," not in doubtful:
+        return "."
+    if comma_is_likely:
+        return ","
+    line, cell = doubtful[","]
+    raise InputError(
+        f"line {line}: the comma in {cell!r} may mark decimals or thousands; "
+        "save the numbers with a decimal point and no grouping"
+    )
+
+
+def _number(cell: str, mark: str, is_grouped: bool, line: int) -> float | complex:
+    text = cell
+    if (grouped := _GROUPED[mark].fullmatch(cell)) and (is_grouped or grouped[1] not in _OTHER):
+        text = text.replace(grouped[1], "")
+    if _OTHER[mark] in text:
+        raise InputError(
+            f"line {line}: {cell[:40]!r} does not have the decimal mark {mark!r} of the other "
+            "numbers; use one mark throughout"
+        )
+    text = text.replace(",", ".")
+    try:
+        if text.endswith(("i", "j", "j)")):
+            value: float | complex = complex(re.sub(r" ?([-+]) ?", r"\1", text).replace("i", "j"))
+        else:
+            value = float(text.replace("D", "e"))  # Fortran's exponent.
+    except ValueError:
+        value = cmath.nan
+    if not cmath.isfinite(value):
+        raise InputError(f"line {line}: {cell[:40]!r} is not a finite number; correct it")
+    return value

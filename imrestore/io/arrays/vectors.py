@@ -1,6 +1,6 @@
 """Arrays from instruments: .npy, .npz, MATLAB's .mat, HDF5, BART's .cfl, and tables in text."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,15 +12,13 @@ from imrestore.io.arrays import bart, hdf5, npz
 from imrestore.io.arrays.tables import parse_table
 from imrestore.io.arrays.variables import Variable, Variables, choose
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
-from imrestore.io.files.reading import decoding, read_bytes
-from imrestore.io.files.text import decode_text
+from imrestore.io.files.reading import decode_text, decoding, read_bytes
 from imrestore.io.formats import npy
 from imrestore.io.formats.table import NPY, detect
+from imrestore.io.metadata.losses import Warn as Warn
 
 SUFFIXES = (".npy", ".npz", ".csv", ".tsv", ".txt", ".mat", ".h5", ".hdf5", ".cfl")
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-
-Warn = Callable[[str], None]
 
 
 def read_array(
@@ -73,14 +71,16 @@ def opened(
             yield matlab.variables(data, limits)
         elif kind == "NPZ":
             yield npz.variables(data, limits)
+        elif kind == "CSV":
+            yield _only(_table(data, warn))
         else:
-            if kind == "CSV":
-                values = _table(data, warn)
-            else:
-                values = (
-                    npy.load(data, limits) if kind == "NPY" else bart.load(data, header, limits)
-                )
-            yield {"": Variable(values.shape, lambda: values)}
+            yield _only(
+                npy.load(data, limits) if kind == "NPY" else bart.load(data, header, limits)
+            )
+
+
+def _only(values: Array) -> Variables:
+    return {"": Variable(values.shape, lambda: values)}
 
 
 def finite(values: Array) -> Array:
@@ -118,7 +118,6 @@ def _table(data: bytes, warn: Warn | None) -> Array:
     if detect(data) is not None or "\0" in (text := decode_text(data)):
         raise InputError("is not .npy, .mat or CSV; export the numbers as one of these")
     values, warnings = parse_table(text)
-    for warning in warnings:
-        if warn:
-            warn(warning)
+    if warn and warnings:
+        warn(*warnings)
     return values

@@ -8,8 +8,7 @@ import yaml
 
 from imrestore.core.errors import InputError
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
-from imrestore.io.files.reading import decoding, read_bytes
-from imrestore.io.files.text import UNREADABLE, decode_text
+from imrestore.io.files.reading import UNREADABLE, decode_text, decoding, read_bytes
 
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = frozenset(("str", "null", "bool", "int", "float", "timestamp", "value"))

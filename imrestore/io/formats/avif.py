@@ -5,19 +5,22 @@ imagecodecs codes a still image at any depth, but knows no metadata. Pillow code
 
 import struct
 from collections.abc import Sequence
-from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
 import imagecodecs
 import numpy as np
+from PIL import Image
+from PIL.AvifImagePlugin import AvifImageFile
 
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.pages import cut
+from imrestore.core.picture import Extra, Picture, durations
 from imrestore.core.threads import thread_count
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats import heif
+from imrestore.io.formats.containers import read_frames
 from imrestore.io.formats.lossy import chosen_quality
 from imrestore.io.formats.table import AVIF, HEIC, Options
 from imrestore.io.metadata import exif
@@ -59,10 +62,6 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
 
 
 def _frames(data: bytes, bits: int, limits: Limits) -> list[Picture]:
-    from PIL.AvifImagePlugin import AvifImageFile
-
-    from imrestore.io.formats.frames import read_frames
-
     image = AvifImageFile(BytesIO(data))
     image.info["loop"] = 0
     pages = read_frames(image, image.n_frames, image.mode, limits)
@@ -77,9 +76,7 @@ def _cropped(page: Picture, aperture: bytes | None) -> Picture:
     width, height, right, down = (a / b for a, b in zip(numbers[::2], numbers[1::2], strict=True))
     top = max(0, round((page.pixels.shape[0] - height) / 2 + down))
     left = max(0, round((page.pixels.shape[1] - width) / 2 + right))
-    part = np.s_[top : top + round(height), left : left + round(width)]
-    alpha = None if page.alpha is None else page.alpha[part]
-    return replace(page, pixels=page.pixels[part], alpha=alpha)
+    return cut(page, np.s_[top : top + round(height), left : left + round(width)])
 
 
 def encode(pages: Sequence[Picture], options: Options) -> bytes:
@@ -122,10 +119,6 @@ def _coded(samples: Array, quality: int | None, **settings: Any) -> bytes:
 
 
 def _animation(pages: Sequence[Picture], quality: int | None, options: Options) -> bytes:
-    from PIL import Image
-
-    from imrestore.io.formats.frames import durations
-
     first = pages[0]
     if quality is None or first.bits > 8:
         options.warn(Loss("an AVIF animation is lossy and 8-bit; .png keeps every pixel"))
@@ -135,7 +128,6 @@ def _animation(pages: Sequence[Picture], quality: int | None, options: Options) 
         options.warn(Loss(f"an AVIF animation cannot hold {', '.join(names)}: dropped"))
     samples = (to_bits(page, 8).samples() for page in pages)
     image, *rest = (Image.fromarray(s[..., 0] if s.shape[2] == 1 else s) for s in samples)
-    block = exif.with_resolution(first.exif, first.resolution) if first.resolution else first.exif
     file = BytesIO()
     image.save(
         file,
@@ -148,7 +140,7 @@ def _animation(pages: Sequence[Picture], quality: int | None, options: Options) 
         speed=_SPEED,
         max_threads=max(2, thread_count()),
         icc_profile=first.icc,
-        exif=block or b"",
+        exif=exif.with_resolution(first),
         xmp=first.xmp,
     )
     return file.getvalue()

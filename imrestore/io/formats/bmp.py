@@ -12,8 +12,12 @@ from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
 from imrestore.core.picture import Extra, Picture
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats import palette, trailers
-from imrestore.io.formats.packing import pack_rows
+from imrestore.io.formats import palette
+from imrestore.io.formats.containers import (
+    trailer,
+    trailer_of,
+)
+from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.table import Options
 from imrestore.io.metadata.resolution import from_per_metre, to_per_metre
 
@@ -51,7 +55,7 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         # An index past the palette is shown as black.
         colours = np.pad(entries, ((0, palette.ENTRIES - len(entries)), (0, 0)))[samples]
         page = palette.from_colours(colours, entries, bits, icc)
-    page = page.with_extras(*(each for each in trailers.extras("BMP", data[end:]) if each.name))
+    page = page.with_extras(*trailer("BMP", data[end:], padding=False))
     if (
         header[56:60] in (_LINKED_PROFILE, bytes(4))
         and any(header[60:108] + header[116:120])
@@ -112,4 +116,4 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
         header += struct.pack("<III4x", perceptual, profile_start, len(icc))
     start = _FILE_HEADER + size + len(table)
     opening = struct.pack("<2sI4xI", b"BM", start + len(body) + len(icc), start)
-    return b"".join([opening, header, table, body, icc, trailers.of(page, "BMP")])
+    return b"".join([opening, header, table, body, icc, trailer_of(page, "BMP")])

@@ -4,16 +4,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from io import BytesIO
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from PIL import Image
 from PIL.GifImagePlugin import GifImageFile, getdata, getheader
 
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Extra, Picture, durations
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats import palette, trailers
-from imrestore.io.formats.frames import durations, read_frames
+from imrestore.io.formats import palette
+from imrestore.io.formats.containers import (
+    read_frames,
+    trailer,
+    trailer_of,
+)
 from imrestore.io.formats.table import Options
 
 _CLEAR_AFTERWARDS = 2
@@ -29,11 +33,10 @@ _APPLICATIONS = {
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
     """Return each frame as it is shown; grey if all are, and with alpha only if it is used."""
-    file = _split(data)
-    count = file.frames
+    count, bare, comments, extras = _split(data)
     width, height = (int.from_bytes(data[at : at + 2], "little") for at in (6, 8))
     limits.check_image(count * width * height, 4, count)
-    image = GifImageFile(BytesIO(file.bare))
+    image = GifImageFile(BytesIO(bare))
     # The file counts the repeats after the first showing, and has no count to show it once.
     repeats = image.info.get("loop")
     loops = 1 if repeats is None else repeats and repeats + 1
@@ -41,29 +44,22 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     pages = read_frames(image, count, "RGBA", limits)
     is_grey = all((page.pixels == page.pixels[..., :1]).all() for page in pages)
     is_opaque = all(page.alpha is None or page.alpha.all() for page in pages)
-    kept = [0] if is_grey else [0, 1, 2]
-    kept += [] if is_opaque else [3]
-    entries = np.column_stack([table, np.full(len(table), 255, np.uint8)])[:, kept]
+    used = ([0] if is_grey else [0, 1, 2]) + ([] if is_opaque else [3])
+    entries = np.column_stack([table, np.full(len(table), 255, np.uint8)])[:, used]
     result = []
     for page in pages:
-        samples = np.take(page.samples(), kept, axis=2)
+        samples = np.take(page.samples(), used, axis=2)
         storage = replace(page.storage, palette=palette.covering(samples, entries), loops=loops)
         result.append(replace(Picture.from_samples(samples), storage=storage))
-    result[0] = replace(result[0], comments=file.comments).with_extras(*file.extras)
+    result[0] = replace(result[0], comments=comments).with_extras(*extras)
     return result
 
 
-class _File(NamedTuple):
-    """A GIF file taken apart. `bare` is the file with only what its frames need."""
+def _split(data: bytes) -> tuple[int, bytes, tuple[bytes, ...], list[Extra]]:
+    """Return the count of frames, a file of only what they need, the comments and the extras.
 
-    frames: int
-    bare: bytes
-    comments: tuple[bytes, ...]
-    extras: list[Extra]
-
-
-def _split(data: bytes) -> _File:
-    """Walk the blocks: Pillow takes a file cut within a frame's heading for a whole one."""
+    Pillow would take a file that is cut within a frame's heading for a whole one.
+    """
 
     def table_bytes(flags: int) -> int:
         return 6 << (flags & 7) if flags & 0x80 else 0
@@ -97,8 +93,8 @@ def _split(data: bytes) -> _File:
         raise ValueError("it ends too soon") from None
     if is_pending and not found:
         raise ValueError("it ends too soon")
-    extras += trailers.extras("GIF", data[found.end() :] if found else b"")
-    return _File(frames, b"".join([*bare, b";"]), tuple(comments), extras)
+    extras += trailer("GIF", data[found.end() :] if found else b"")
+    return frames, b"".join([*bare, b";"]), tuple(comments), extras
 
 
 def _comment(text: bytes) -> bytes:
@@ -126,12 +122,11 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
             settings["disposal"] = _CLEAR_AFTERWARDS
         if not parts:
             loops = page.storage.loops or 0
-            repeats = (
-                {"loop": min(max(loops - 1, 0), 65535)} if len(pages) > 1 and loops != 1 else {}
-            )
+            if len(pages) > 1 and loops != 1:
+                settings["loop"] = min(max(loops - 1, 0), 65535)
             frame.info["version"] = b"89a"
-            parts += getheader(frame, info={**settings, **repeats, "optimize": False})[0]
+            parts += getheader(frame, info={**settings, "optimize": False})[0]
             parts += [extra.body for extra in page.extras("GIF") if extra.key == _APPLICATION]
             parts += map(_comment, page.comments)
         parts += getdata(frame, include_color_table=len(pages) > 1, **settings)
-    return b"".join([*parts, b";", trailers.of(pages[0], "GIF")])
+    return b"".join([*parts, b";", trailer_of(pages[0], "GIF")])

@@ -5,10 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from io import BytesIO
 
+import numpy as np
+
 from imrestore.core.picture import Extra, Picture
-from imrestore.io.formats import boxes, trailers
-from imrestore.io.formats.boxes import Box, box
+from imrestore.io.files.limits import Limits
+from imrestore.io.formats.containers import (
+    CREDENTIALS,
+    Box,
+    box,
+    kept,
+    split_boxes,
+    trailer,
+    trailer_of,
+)
 from imrestore.io.metadata import exif
+from imrestore.io.metadata.orientation import upright
 
 _XMP_TYPE = b"application/rdf+xml"
 _ALPHA = (b"auxiliary:alpha", b"hevc:2015:auxid:1")
@@ -41,7 +52,7 @@ class Item:
 
 
 @dataclass
-class File:
+class Heif:
     """A HEIF file taken apart."""
 
     boxes: list[Box]
@@ -71,24 +82,24 @@ class _Fields:
         return int.from_bytes(part)
 
 
-def parse(data: bytes) -> File:
+def parse(data: bytes) -> Heif:
     """Take a file apart."""
-    top, trailer = boxes.split(data)
+    top, rest = split_boxes(data)
     if b"meta" not in dict(top):
         raise ValueError("it ends too soon")
-    meta = dict(boxes.split(dict(top)[b"meta"][4:])[0])
+    meta = dict(split_boxes(dict(top)[b"meta"][4:])[0])
     items = {}
-    for _, entry in boxes.split(meta[b"iinf"][8 if meta[b"iinf"][0] else 6 :])[0]:
+    for _, entry in split_boxes(meta[b"iinf"][8 if meta[b"iinf"][0] else 6 :])[0]:
         end = 8 if entry[0] > 2 else 6
         items[int.from_bytes(entry[4:end])] = Item(entry[end + 2 :])
     for number, content in _contents(meta, data):
         items[number].data = content
     size = 4 if meta.get(b"iref", b"\0")[0] else 2
-    for kind, body in boxes.split(meta.get(b"iref", b"")[4:])[0]:
+    for kind, body in split_boxes(meta.get(b"iref", b"")[4:])[0]:
         targets = [int.from_bytes(body[at : at + size]) for at in range(size + 2, len(body), size)]
         items[int.from_bytes(body[:size])].references.append((kind, targets))
-    inner = boxes.split(meta[b"iprp"])[0]
-    properties = boxes.split(dict(inner)[b"ipco"])[0]
+    inner = split_boxes(meta[b"iprp"])[0]
+    properties = split_boxes(dict(inner)[b"ipco"])[0]
     for fields in (_Fields(body) for name, body in inner if name == b"ipma"):
         size = 1 + fields.flags % 2
         for _ in range(fields.take(4)):
@@ -96,7 +107,7 @@ def parse(data: bytes) -> File:
             for _ in range(fields.take(1)):
                 is_essential, index = divmod(fields.take(size), 1 << 8 * size - 1)
                 item.properties += [(properties[index - 1], bool(is_essential))] if index else []
-    return File(top, trailer, items, int.from_bytes(meta[b"pitm"][4:]))
+    return Heif(top, rest, items, int.from_bytes(meta[b"pitm"][4:]))
 
 
 def _contents(meta: dict[bytes, bytes], data: bytes) -> Iterator[tuple[int, bytes]]:
@@ -119,7 +130,7 @@ def _contents(meta: dict[bytes, bytes], data: bytes) -> Iterator[tuple[int, byte
         yield number, b"".join(parts)
 
 
-def with_metadata(page: Picture, file: File) -> Picture:
+def with_metadata(page: Picture, file: Heif) -> Picture:
     """Return the page with its file's metadata. The orientation in that is not the one to use."""
     main = file.items[file.primary]
     described = [item for item in file.items.values() if file.primary in item.refers(b"cdsc")]
@@ -128,7 +139,7 @@ def with_metadata(page: Picture, file: File) -> Picture:
         for item in described
         if item.info[:4] == b"Exif"
     )
-    block = exif.from_block(next(blocks, b""))
+    page = exif.read_into(page, next(blocks, b""))
     icc = _colour(file, b"prof") or _colour(file, b"rICC")
     primaries, transfer = struct.unpack_from(">HH", _colour(file, b"nclx") or b"\0\2\0\2")
     is_srgb = primaries in (_BT709, _UNSPECIFIED) and transfer in _LIKE_SRGB
@@ -136,25 +147,23 @@ def with_metadata(page: Picture, file: File) -> Picture:
         primaries = _BT709 if primaries == _UNSPECIFIED else primaries
         transfer = _SRGB_TRANSFER if transfer == _UNSPECIFIED else transfer
         page = page.with_storage(png_chunks=((b"cICP", bytes([primaries, transfer, 0, 1])),))
-    kept = (each for each, _ in main.properties if each[0] in _KEPT_PROPERTIES)
-    extras = [Extra("", "AVIF", _PROPERTY + name, body) for name, body in kept]
+    true = (each for each, _ in main.properties if each[0] in _KEPT_PROPERTIES)
+    extras = [Extra("", "AVIF", _PROPERTY + name, body) for name, body in true]
     coded_bytes = sum(len(item.data) for item in file.coded())
     return replace(
         page.with_extras(*extras, *_other_items(file), *_other_boxes(file)).with_storage(
             lossy_bytes=coded_bytes / page.pixels[..., 0].size
         ),
         icc=icc,
-        exif=block,
         xmp=next((item.data for item in described if _XMP_TYPE in item.info), None),
-        resolution=exif.resolution(exif.parse(block)),
     )
 
 
-def _colour(file: File, kind: bytes) -> bytes | None:
+def _colour(file: Heif, kind: bytes) -> bytes | None:
     return next(filter(None, (item.find(b"colr", kind) for item in file.coded())), None)
 
 
-def _other_items(file: File) -> Iterator[Extra]:
+def _other_items(file: Heif) -> Iterator[Extra]:
     tiles = {number for item in file.items.values() for number in item.refers(b"dimg")}
     for number, item in file.items.items():
         role = (item.find(b"auxC") or b"").lower()
@@ -170,38 +179,32 @@ def _other_items(file: File) -> Iterator[Extra]:
             yield Extra("a maker's own block of metadata")
 
 
-def _other_boxes(file: File) -> Iterator[Extra]:
+def _other_boxes(file: Heif) -> Iterator[Extra]:
     for name, body in file.boxes:
         if name == b"uuid" and b"c2pa" in body[:200]:
-            yield Extra("the C2PA content credentials, no longer valid")
+            yield CREDENTIALS
         elif name not in _PLAIN_BOXES:
             words = "the appended video" if name == b"mpvd" else f"the {name.decode()} box"
             yield Extra(words, "AVIF", _BOX + name, body)
-    yield from trailers.extras("AVIF", file.trailer)
+    yield from trailer("AVIF", file.trailer)
 
 
-def written(file: File, page: Picture) -> bytes:
+def written(file: Heif, page: Picture) -> bytes:
     """Return a file of a few items, as an encoder made it, with the page's metadata added."""
     main, items = file.items[file.primary], dict(file.items)
     if page.icc:
         main.properties.append(((b"colr", b"prof" + page.icc), False))
-    extras = page.extras("AVIF")
-    main.properties += [((e.key[-4:], e.body), False) for e in extras if e.key[:-4] == _PROPERTY]
-    block = exif.with_resolution(page.exif, page.resolution) if page.resolution else page.exif
+    main.properties += [(each, False) for each in kept(page, "AVIF", _PROPERTY)]
     describes = [(b"cdsc", [file.primary])]
-    if block:
+    if block := exif.with_resolution(page):
         items[max(items) + 1] = Item(b"ExifExif\0", bytes(4) + block, [], describes)
     if page.xmp:
         items[max(items) + 1] = Item(b"mimeXMP\0" + _XMP_TYPE + b"\0", page.xmp, [], describes)
     head = box(*file.boxes[0])
     start = len(head) + len(_meta(items, file.primary, 0)) + 8
-    parts = [
-        head,
-        _meta(items, file.primary, start),
-        box(b"mdat", *(i.data for i in items.values())),
-    ]
-    parts += [box(extra.key[-4:], extra.body) for extra in extras if extra.key[:-4] == _BOX]
-    return b"".join([*parts, trailers.of(page, "AVIF")])
+    meta, body = _meta(items, file.primary, start), box(b"mdat", *(i.data for i in items.values()))
+    others = (box(*each) for each in kept(page, "AVIF", _BOX))
+    return b"".join([head, meta, body, *others, trailer_of(page, "AVIF")])
 
 
 def _meta(items: dict[int, Item], primary: int, start: int) -> bytes:
@@ -235,3 +238,23 @@ def _meta(items: dict[int, Item], primary: int, start: int) -> bytes:
             box(b"ipma", full, len(associations).to_bytes(4), *associations),
         ),
     )
+
+
+def decode(data: bytes, limits: Limits) -> list[Picture]:
+    """Return the primary image of a HEIC file, which libheif decodes and turns upright."""
+    import pi_heif
+
+    file = parse(data)
+    height, width = file.size()
+    limits.check_image(height * width, 8)
+    for item in file.items.values():
+        # pi-heif crashes on a name that is not text.
+        role = (item.find(b"auxC") or b"")[4:].partition(b"\0")[0]
+        if not (item.info[:4] + item.info[4:].partition(b"\0")[2] + role).isascii():
+            raise ValueError("the type of one of its parts is unreadable")
+    opened = pi_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    image = opened[opened.primary_index]
+    samples = np.array(image)  # A view would outlive the memory that libheif owns.
+    bits = 8 if samples.itemsize == 1 else image.info["bit_depth"]
+    page = Picture.from_samples(samples, None, (0, 2**bits - 1))
+    return [upright(with_metadata(page, file), 1)]

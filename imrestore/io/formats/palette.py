@@ -1,4 +1,4 @@
-"""Between pixels and indices into a palette."""
+"""Between pixels and indices into a palette, packed at any depth."""
 
 from dataclasses import replace
 
@@ -38,7 +38,7 @@ def covering(samples: Array, palette: Array | None) -> Array | None:
 
     Colours that are in `palette` keep their index, which in a map of labels is the content.
     """
-    keys = _distinct(_keys(samples))
+    keys = np.unique(_keys(samples))
     if len(keys) > ENTRIES:
         return None
     entries = [] if palette is None else _keys(palette[:ENTRIES]).tolist()
@@ -74,6 +74,14 @@ def reindexed(picture: Picture) -> tuple[Array, Array, int] | None:
     return indices, as_rgb(palette), next((bits for bits in (1, 2, 4) if bits >= needed), 8)
 
 
+def pack_rows(values: Array, bits: int) -> Array:
+    """Pack (height, width) unsigned values into rows of bytes, the first in the highest bits."""
+    import imagecodecs
+
+    packed = imagecodecs.packints_encode(np.array(values, order="C"), bits, runlen=values.shape[1])
+    return np.frombuffer(packed, np.uint8).reshape(len(values), -1)
+
+
 def as_rgb(palette: Array) -> Array:
     """Return a grey palette, with or without alpha, as RGB; any other as it is."""
     if palette.shape[1] > 2:
@@ -88,9 +96,9 @@ def reduced(colours: Array, palette: Array | None, room: int) -> Array:
     """
     from PIL import Image
 
-    if len(_distinct(_keys(colours))) <= room:
-        return colours
     keys, inverse = np.unique(_keys(colours), return_inverse=True)
+    if len(keys) <= room:
+        return colours
     distinct = _colours(keys, colours)
     is_old = np.isin(keys, [] if palette is None else _keys(as_rgb(palette)[:, :3]))
     chosen = distinct[is_old][:room]
@@ -115,12 +123,6 @@ def _keys(samples: Array) -> Array:
     for channel in range(samples.shape[-1]):
         keys |= samples[..., channel].astype(keys.dtype) << 8 * samples.itemsize * channel
     return keys
-
-
-def _distinct(keys: Array) -> Array:
-    ordered = keys.reshape(-1)
-    ordered.sort()
-    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
 
 
 def _colours(keys: Array, like: Array) -> Array:

@@ -9,7 +9,10 @@ import numpy as np
 from imrestore.core.arrays import Array
 from imrestore.core.picture import Picture
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats import trailers
+from imrestore.io.formats.containers import (
+    trailer,
+    trailer_of,
+)
 from imrestore.io.formats.table import BY_SUFFIX, Options, detect
 
 _MAGIC = re.compile(rb"\s*P([1-7])")
@@ -40,8 +43,8 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         comments = _COMMENT.findall(data, magic.end(), position if kind <= 3 else start)
         pages.append(replace(page, comments=tuple(c[1:].removeprefix(b" ") for c in comments)))
     name = getattr(detect(data), "name", "PNM")
-    extras = (extra for extra in trailers.extras(name, data[position:]) if extra.name)
-    return [pages[0].with_extras(*extras), *pages[1:]]
+    pages[0] = pages[0].with_extras(*trailer(name, data[position:], padding=False))
+    return pages
 
 
 def _header(data: bytes, position: int, kind: int) -> tuple[list[int], int]:
@@ -105,4 +108,4 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
         lines = (line for comment in page.comments for line in comment.splitlines())
         parts += [header[:3].encode(), *(b"# %s\n" % line for line in lines), header[3:].encode()]
         parts.append(body.tobytes())
-    return b"".join([*parts, trailers.of(pages[0], BY_SUFFIX[options.suffix].name)])
+    return b"".join([*parts, trailer_of(pages[0], BY_SUFFIX[options.suffix].name)])

@@ -133,7 +133,7 @@ AVIF = Format(
 )
 HEIC = Format(
     name="HEIC",
-    module="heic",
+    module="heif",
     suffixes=(".heic", ".heif", ".hif"),
     signature=rb"....ftyp(?:hei[cxms]|hev[cxms]|m[is]f1)",
     bits=12,
@@ -223,9 +223,58 @@ FORMATS = (
 READ_SUFFIXES = {suffix: format for format in FORMATS for suffix in format.suffixes}
 # The formats that are written.
 BY_SUFFIX = {suffix: format for suffix, format in READ_SUFFIXES.items() if not format.written_as}
+# Many of these begin as a TIFF does, and what would be read of them is only a preview.
+_RAW = (
+    ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .gpr .iiq .k25 .kdc .mef .mos .mrw .nef .nrw "
+    ".orf .pef .raf .raw .rw2 .rwl .sr2 .srf .srw .x3f"
+)
+RAW_SUFFIXES = tuple(_RAW.split())
+# Pictures that are recognised, so that they can be named, but not read.
+_UNREAD = {
+    "camera raw": _RAW,
+    "SVG": ".svg .svgz",
+    "PDF": ".pdf .ai",
+    "PostScript": ".eps .ps",
+    "Windows metafile": ".wmf .emf",
+    "Photoshop": ".psd .psb",
+    "layered": ".xcf .kra .ora .afphoto .pdn",
+    "OpenEXR": ".exr",
+    "high dynamic range": ".hdr .pfm",
+    "JPEG 2000": ".jp2 .j2k .j2c .jpf .jpx .jph",
+    "JPEG XR": ".jxr .wdp .hdp",
+    "JPEG-LS": ".jls",
+    "icon": ".ico .icns .cur",
+    "texture": ".dds .ktx .ktx2 .tga .qoi",
+    "film": ".dpx .cin",
+    "bitmap": ".pcx .sgi .ras .xbm .xpm .wbmp .pict .pct .jb2 .mng .bpg .flif",
+    "DjVu": ".djvu .djv",
+    "DICOM": ".dcm .dicom",
+    "NIfTI": ".nii .nii.gz",
+    "microscope": ".czi .nd2 .lif .oib .oir .vsi .ims .mrc .dm3 .dm4",
+    "XISF": ".xisf",
+    "gzipped FITS": ".fits.gz .fit.gz .fts.gz",
+}
+_UNREAD_SIGNATURES = {
+    "SVG": rb"\s*<svg",
+    "PDF": rb"%PDF-",
+    "PostScript": rb"%!PS",
+    "Photoshop": rb"8BPS",
+    "OpenEXR": rb"v/1\x01",
+    "high dynamic range": rb"#\?RADIANCE",
+    "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+}
 
 
 def detect(data: bytes) -> Format | None:
     """Return the format that a file's first bytes belong to."""
     start = data[:SIGNATURE_BYTES]
     return next((f for f in FORMATS if re.match(f.signature, start, re.DOTALL)), None)
+
+
+def unread_kind(name: str, start: bytes) -> str | None:
+    """Return what kind of unread picture a file is, by its first bytes or else by its name."""
+    for found, signature in _UNREAD_SIGNATURES.items():
+        if re.match(signature, start):
+            return found
+    name = name.lower()
+    return next((k for k, ends in _UNREAD.items() if name.endswith(tuple(ends.split()))), None)

@@ -10,6 +10,7 @@ from imrestore.core.arrays import Array, Floats
 from imrestore.core.errors import InputError
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.files.reading import decoding, first_bytes, is_stray
+from imrestore.io.formats.containers import riff_chunks
 
 SUFFIXES = (".wav", ".wave", ".bwf")
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -119,10 +120,7 @@ def _find_samples(data: bytes, order: str) -> tuple[bytes, int, int | None]:
     The size is None if the file went through a pipe, and its writer could not go back to fill it.
     """
     chunks: dict[bytes, bytes] = {}
-    position = 12
-    while position + 8 <= len(data):
-        name, size = struct.unpack_from(f"{order}4sI", data, position)
-        position += 8
+    for name, position, size in riff_chunks(data, 12, order):
         if name == b"data":
             if b"fmt " not in chunks:
                 raise ValueError("its samples come before their format")
@@ -138,7 +136,6 @@ def _find_samples(data: bytes, order: str) -> tuple[bytes, int, int | None]:
                 return chunks[b"fmt "], position, size
         elif name in (b"fmt ", b"ds64"):
             chunks[name] = data[position : position + size]
-        position += size + size % 2
     raise ValueError("it ends too soon")
 
 

@@ -11,10 +11,16 @@ from PIL.WebPImagePlugin import WebPImageFile
 
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Extra, Picture, durations
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats import trailers
-from imrestore.io.formats.frames import durations, read_frames
+from imrestore.io.formats.containers import (
+    CREDENTIALS,
+    kept,
+    read_frames,
+    riff_chunks,
+    trailer,
+    trailer_of,
+)
 from imrestore.io.formats.lossy import chosen_quality
 from imrestore.io.formats.table import WEBP, Options
 from imrestore.io.metadata import exif
@@ -39,33 +45,25 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     image = WebPImageFile(BytesIO(_joined(chunks)))
     # Taken from the chunks: libwebp overlooks those that the header's flags do not announce.
     named = dict(chunks)
-    block = exif.from_block(named.get(b"EXIF", b""))
     inner = [each for name, body in chunks if name == b"ANMF" for each in _chunks(body[16:])]
     lossy = [len(body) for name, body in (*chunks, *inner) if name == b"VP8 "]
-    extras = (*_extras(chunks), *trailers.extras("WebP", data[end:]))
+    extras = (*_extras(chunks), *trailer("WebP", data[end:]))
+    lossy_bytes = max(lossy, default=0) / (image.width * image.height)
     return [
         replace(
-            page.with_storage(
-                extras=extras, lossy_bytes=max(lossy, default=0) / (image.width * image.height)
-            ),
+            exif.read_into(page, named.get(b"EXIF", b"")),
             icc=named.get(b"ICCP"),
-            exif=block,
             xmp=named.get(b"XMP "),
-            resolution=exif.resolution(exif.parse(block)),
-        )
+        ).with_storage(extras=extras, lossy_bytes=lossy_bytes)
         for page in read_frames(image, image.n_frames, image.mode, limits)
     ]
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    position = 0
-    while position + 8 <= len(data):
-        name, size = struct.unpack_from("<4sI", data, position)
-        position += 8 + size
-        if position > len(data):
+    for name, start, size in riff_chunks(data, 0):
+        if start + size > len(data):
             raise ValueError("it ends too soon")
-        yield name, data[position - size : position]
-        position += size % 2
+        yield name, data[start : start + size]
 
 
 def _joined(chunks: Sequence[tuple[bytes, bytes]]) -> bytes:
@@ -76,7 +74,7 @@ def _joined(chunks: Sequence[tuple[bytes, bytes]]) -> bytes:
 def _extras(chunks: Sequence[tuple[bytes, bytes]]) -> Iterator[Extra]:
     for name, body in chunks:
         if name == b"C2PA":
-            yield Extra("the C2PA content credentials, no longer valid")
+            yield CREDENTIALS
         elif name not in _KNOWN:
             yield Extra(f"the {repr(name)[2:-1]} chunk", "WebP", _CHUNK + name, body)
 
@@ -85,12 +83,8 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
     """Return a WebP file; several pages become an animation."""
     pages = [to_bits(page, 8) for page in pages]
     first = refreshed(pages[0])
-    block = exif.with_resolution(first.exif, first.resolution) if first.resolution else first.exif
-    settings: dict[str, Any] = {
-        "icc_profile": first.icc,
-        "exif": block or b"",
-        "xmp": first.xmp or b"",
-    }
+    block = exif.with_resolution(first)
+    settings: dict[str, Any] = {"icc_profile": first.icc, "exif": block, "xmp": first.xmp or b""}
     quality = chosen_quality(first, WEBP, options, lambda part, q: _coded(part[None], quality=q))
     if quality is None:
         settings |= {"lossless": True, "exact": True, **_LOSSLESS_EFFORT}
@@ -99,7 +93,7 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
     if len(pages) > 1:
         settings |= {"duration": durations(pages), "loop": first.storage.loops or 0}
     data = _coded(np.stack([page.samples() for page in pages]), **settings)
-    return _with_chunks(data, first) + trailers.of(first, "WebP")
+    return _with_chunks(data, first) + trailer_of(first, "WebP")
 
 
 def _coded(frames: Array, **settings: Any) -> bytes:
@@ -113,8 +107,7 @@ def _coded(frames: Array, **settings: Any) -> bytes:
 
 def _with_chunks(data: bytes, page: Picture) -> bytes:
     """Append the source's other chunks, which only the extended format may have."""
-    others = [(e.key[-4:], e.body) for e in page.extras("WebP") if e.key.startswith(_CHUNK)]
-    if not others:
+    if not (others := kept(page, "WebP", _CHUNK)):
         return data
     chunks = list(_chunks(data[12:]))
     if chunks[0][0] != b"VP8X":

@@ -6,10 +6,12 @@ Patches are made in place: a maker note holds offsets that moving it would break
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.metadata.resolution import (
     CENTIMETRES_PER_INCH,
@@ -230,9 +232,17 @@ def resolution(directory: Directory) -> Resolution | None:
     return None
 
 
-def with_resolution(exif: bytes | None, wanted: Resolution) -> bytes:
-    """Return an EXIF block that states a resolution."""
-    x, y = map(as_fraction, wanted)
+def read_into(page: Picture, block: bytes) -> Picture:
+    """Return the page with a file's EXIF block, and the resolution that it states."""
+    found = from_block(block)
+    return replace(page, exif=found, resolution=resolution(parse(found)))
+
+
+def with_resolution(page: Picture) -> bytes:
+    """Return the page's EXIF block, or nothing, for a format that states the resolution there."""
+    if not page.resolution:
+        return page.exif or b""
+    exif, (x, y) = page.exif, map(as_fraction, page.resolution)
     changes = {X_RESOLUTION: list(x), Y_RESOLUTION: list(y), RESOLUTION_UNIT: [2]}
     directory = parse(exif)
     if exif and all(len(numbers(directory, c)) == len(v) for c, v in changes.items()):

@@ -6,10 +6,9 @@ Rows stay in the file's order, as astropy and NumPy have them. All other units a
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
-from io import BytesIO
 from itertools import chain, islice
-from typing import BinaryIO
+from tempfile import TemporaryFile
+from typing import IO, BinaryIO
 
 import numpy as np
 
@@ -19,9 +18,9 @@ from imrestore.core.pages import Pages, header
 from imrestore.core.picture import Extra, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.io.files.limits import NO_LIMITS, Limits
-from imrestore.io.formats.fits import headers as fits_headers
 from imrestore.io.formats.fits import units as fits_units
 from imrestore.io.formats.fits.units import BLOCK, Coding, Header, Unit, quietly
+from imrestore.io.formats.fits.wcs import zoom_header
 from imrestore.io.formats.table import Options
 from imrestore.io.metadata.losses import Loss, Warn
 
@@ -35,24 +34,15 @@ class _Image:
         is_colour = shape[-3:-2] == (3,) and unit.header.get("CTYPE3", "") in ("", "RGB")
         self.channels, self.size = 3 if is_colour else 1, shape[-2:]
         self.count = math.prod(shape[:-2]) // self.channels
-
-    @cached_property
-    def _expanded(self) -> tuple[Header, Array]:
-        with quietly():
-            return fits_units.expanded(self.unit, self._source)
-
-    @property
-    def header(self) -> Header:
-        return self._expanded[0] if self.unit.is_compressed else self.unit.header
-
-    @cached_property
-    def coding(self) -> Coding:
-        return Coding.of(self.header)
+        self._expanded = fits_units.expanded(unit, source) if unit.is_compressed else None
+        self.header = self._expanded.header.copy() if self._expanded else unit.header
+        self.coding = Coding.of(self.header)
 
     def samples(self, index: int) -> Array:
         shape = (self.channels, *self.size)
-        if self.unit.is_compressed:
-            numbers = self._expanded[1].reshape(-1, *shape)[index]
+        if self._expanded:
+            with quietly():
+                numbers = self._expanded.data.reshape(-1, *shape)[index]
         else:
             size = math.prod(shape) * self.coding.stored.itemsize
             start = self.unit.data + index * size
@@ -74,8 +64,8 @@ def read(source: Source, limits: Limits) -> Pages:
         units = fits_units.units(source, limits)
         images = _images(units, source)
     pixels = sum(image.count * math.prod(image.size) for image in images)
-    bits = max(abs(i.unit.header.get("ZBITPIX") or i.unit.header["BITPIX"]) for i in images)
-    limits.check_image(pixels, images[0].channels * bits // 8, sum(i.count for i in images))
+    size = max(image.channels * image.coding.stored.itemsize for image in images)
+    limits.check_image(pixels, size, sum(i.count for i in images))
     extras = [Extra("the FITS header", "FITS")]
     starts = {image.unit.start for image in images}
     if any(unit.end > unit.data and unit.start not in starts for unit in units):
@@ -109,10 +99,10 @@ def write(file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
     counts = [len(pages)] if is_cube else [1] * len(pages)
     for number, count in enumerate(counts):
         page = next(every)
-        header, coding = _new_header(page, count, is_primary=number == 0)
+        header = _new_header(page, count, is_primary=number == 0)
         if not is_cube:
             header["EXTNAME"], header["EXTVER"] = "SCI", number + 1
-        _write_image(file, header, coding, chain([page], islice(every, count - 1)), options.warn)
+        _write_image(file, header, chain([page], islice(every, count - 1)), options.warn)
 
 
 def _rewrite(
@@ -130,12 +120,14 @@ def _rewrite(
             continue
         page = next(pages)
         is_resized |= page.zoom() != (1, 1)
-        header, coding = _changed_header(image, page, warn)
-        target = BytesIO() if unit.is_compressed else file
-        _write_image(target, header, coding, chain([page], islice(pages, image.count - 1)), warn)
-        if isinstance(target, BytesIO) and unit.is_compressed:
-            with quietly():
-                file.write(fits_units.compressed(target.getvalue()))
+        header = _changed_header(image, page, warn)
+        own = chain([page], islice(pages, image.count - 1))
+        if not (unit.is_compressed or unit.has_checksums):
+            _write_image(file, header, own, warn)
+            continue
+        with TemporaryFile() as plain:  # astropy maps it, so a cube is not held.
+            _write_image(plain, header, own, warn)
+            fits_units.copy_like(plain, unit, file)
     source.copy_to(file, units[-1].end, len(source))
     names = ", ".join(
         str(unit.header.get("EXTNAME", number))
@@ -148,61 +140,39 @@ def _rewrite(
         warn(f"the image extensions {names} were copied as they are")
 
 
-def _changed_header(image: _Image, page: Picture, warn: Warn) -> tuple[Header, Coding]:
+def _changed_header(image: _Image, page: Picture, warn: Warn) -> Header:
     with quietly():
-        header, coding = image.header.copy(), image.coding
+        header = image.header.copy()
         if page.pixels.shape[2] != image.channels:
             raise InputError("the result has other channels than its FITS header; use .tif")
-        if page.pixels.dtype != coding.dtype:
-            coding = Coding.for_type(page.pixels.dtype, page.nodata)
-            _state_coding(header, coding)
-        if image.unit.is_compressed and "SIMPLE" in header:
-            header.remove("SIMPLE")
-            header.insert(0, ("XTENSION", "IMAGE"))
-            header.set("PCOUNT", 0, after=f"NAXIS{header['NAXIS']}")
-            header.set("GCOUNT", 1, after="PCOUNT")
+        if page.pixels.dtype != image.coding.dtype:
+            header = fits_units.new_header(page, image.unit.shape, "SIMPLE" in header, header)
+            header.extend(image.header["EXTEND*"], strip=False, update=True)
         if page.zoom() != (1, 1):
             header["NAXIS2"], header["NAXIS1"] = page.pixels.shape[:2]
-            if not fits_headers.zoom_header(header, *page.zoom()):
+            if not zoom_header(header, *page.zoom()):
                 warn(Loss("the plate solution or distortion table is still that of the old size"))
-    return header, coding
+    return header
 
 
-def _new_header(page: Picture, count: int, is_primary: bool) -> tuple[Header, Coding]:
+def _new_header(page: Picture, count: int, is_primary: bool) -> Header:
     height, width, channels = page.pixels.shape
-    lengths = [width, height, *(length for length in (channels, count) if length > 1)]
-    header = fits_units.new_header([("SIMPLE", True) if is_primary else ("XTENSION", "IMAGE")])
-    header.update(BITPIX=8, NAXIS=len(lengths))
-    header.update({f"NAXIS{axis}": length for axis, length in enumerate(lengths, 1)})
-    header.update({"EXTEND": True} if is_primary else {"PCOUNT": 0, "GCOUNT": 1})
-    coding = Coding.for_type(page.pixels.dtype, page.nodata)
-    _state_coding(header, coding)
-    if lengths[2:3] == [3] and page.mode != "rgb":
+    shape = (*(length for length in (count, channels) if length > 1), height, width)
+    header = fits_units.new_header(page, shape, is_primary)
+    if shape[-3:-2] == (3,) and page.mode != "rgb":
         header["CTYPE3"] = "PLANE"
     header["ROWORDER"] = "TOP-DOWN"
     for line in (line for comment in page.comments for line in comment.splitlines()):
         header.add_comment("".join(chr(c) if 32 <= c < 127 else f"\\x{c:02x}" for c in line))
-    return header, coding
+    return header
 
 
-def _state_coding(header: Header, coding: Coding) -> None:
-    header["BITPIX"] = 8 * coding.stored.itemsize * (-1 if coding.stored.kind == "f" else 1)
-    for key in ("BSCALE", "BZERO", "BLANK"):
-        header.remove(key, ignore_missing=True)
-    if coding.zero:
-        header.update(BSCALE=1, BZERO=coding.zero)
-    if coding.blank is not None:
-        header["BLANK"] = coding.blank
-
-
-def _write_image(
-    file: BinaryIO, header: Header, coding: Coding, pages: Iterator[Picture], warn: Warn
-) -> None:
+def _write_image(file: IO[bytes], header: Header, pages: Iterator[Picture], warn: Warn) -> None:
     """Write a unit's data, and then its header, which sums them up."""
     with quietly():
         start = file.tell()
         file.write(header.tostring().encode())
-    size, total, low, high = 0, 0, math.inf, -math.inf
+    coding, size, extremes = Coding.of(header), 0, []
     for page in pages:
         pixels = page.pixels
         if pixels.shape[:2] != (header["NAXIS2"], header["NAXIS1"]):
@@ -212,25 +182,17 @@ def _write_image(
         numbers, is_clipped = coding.numbers(np.moveaxis(pixels, 2, 0))
         if is_clipped:
             warn("values past the range of the file's BITPIX and BSCALE were clipped")
-        data = numbers.tobytes()
-        if "CHECKSUM" in header or "DATASUM" in header:
-            total += fits_headers.word_sum(data, size)
         if "DATAMIN" in header or "DATAMAX" in header:
             values = coding.values(numbers)
             valid = values[np.isfinite(values) & (numbers != coding.blank)]
-            low, high = (
-                (min(low, valid.min().item()), max(high, valid.max().item()))
-                if valid.size
-                else (low, high)
-            )
-        size += file.write(data)
+            extremes += [valid.min().item(), valid.max().item()] if valid.size else []
+        size += file.write(numbers.tobytes())
     file.write(bytes(-size % BLOCK))
     end = file.tell()
     with quietly():
-        for key, value in (("DATAMIN", low), ("DATAMAX", high)):
-            if key in header and math.isfinite(value):
-                header[key] = value
-        fits_headers.set_checksums(header, total)
+        for key, extreme in (("DATAMIN", min), ("DATAMAX", max)):
+            if key in header and extremes:
+                header[key] = extreme(extremes)
         file.seek(start)
         file.write(header.tostring().encode())
     file.seek(end)

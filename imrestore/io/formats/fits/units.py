@@ -1,6 +1,7 @@
 """The header-and-data units of a FITS file, and how their numbers are stored."""
 
 import math
+import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,12 +9,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from io import BytesIO
 from threading import RLock
-from typing import Any
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
+from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.limits import Limits
 
@@ -29,7 +31,6 @@ _PRINTABLE = b" " * 32 + bytes(range(32, 127)) + b"?" * 129
 _EXACT_IN_FLOAT32 = 2**22  # Steps from zero at which a float32 still tells each from the next.
 _FILTERS = RLock()  # Threads that overlapped would leave the warning filters changed.
 Header = Any
-new_header = fits.Header
 
 
 @contextmanager
@@ -57,26 +58,14 @@ class Coding:
         has_blank = has_blank and np.iinfo(stored).min <= blank <= np.iinfo(stored).max
         return cls(stored, scale + 0, zero + 0, blank if has_blank else None)
 
-    @classmethod
-    def for_type(cls, dtype: np.dtype[Any], nodata: float | None) -> "Coding":
-        """Return the coding that holds a type exactly."""
-        if dtype.kind == "f":
-            return cls(np.dtype(">f8" if dtype.itemsize == 8 else ">f4"))
-        stored = np.dtype(_TYPES[8 * dtype.itemsize])
-        zero = int(np.iinfo(dtype).min) - int(np.iinfo(stored).min)
-        is_held = nodata is not None and np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max
-        return cls(stored, 1, zero, int(nodata or 0) - zero if is_held else None)
-
     @cached_property
     def dtype(self) -> np.dtype[Any]:
         """The values' type. FITS makes unsigned integers, and signed bytes, by an offset."""
         size, kind = self.stored.itemsize, self.stored.kind
         if (self.scale, self.zero) == (1, 0):
             return np.dtype(f"{kind}{size}")
-        if kind != "f" and (self.scale, self.zero) == (
-            1,
-            2 ** (8 * size - 1) if size > 1 else -128,
-        ):
+        offset = 2 ** (8 * size - 1) if size > 1 else -128
+        if kind != "f" and (self.scale, self.zero) == (1, offset):
             return np.dtype(f"u{size}" if size > 1 else "i1")
         is_small = size <= 2 and abs(self.zero / self.scale) < _EXACT_IN_FLOAT32
         return np.dtype(np.float32 if is_small else np.float64)
@@ -129,6 +118,10 @@ class Unit:
         return self.header.get("ZIMAGE") is True
 
     @property
+    def has_checksums(self) -> bool:
+        return "CHECKSUM" in self.header or "DATASUM" in self.header
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The image's, with the rows' length last; empty if the unit is no image."""
         if self.header.get("XTENSION", "IMAGE") != "IMAGE" and not self.is_compressed:
@@ -168,24 +161,51 @@ def units(source: Source, limits: Limits) -> list[Unit]:
     return found
 
 
-def expanded(unit: Unit, source: Source) -> tuple[Header, Array]:
-    """Return the header and the stored numbers of a tile-compressed image."""
+def new_header(
+    page: Picture, shape: tuple[int, ...], is_primary: bool, old: Header = None
+) -> Header:
+    """Return a header, with the other cards of `old`, that holds the page's type exactly."""
+    dtype = np.promote_types(page.pixels.dtype, "f4") if page.is_float else page.pixels.dtype
+    kind = fits.PrimaryHDU if is_primary else fits.ImageHDU
+    header = kind(np.broadcast_to(np.zeros((), dtype), shape), old).header
+    header.remove("BLANK", ignore_missing=True)
+    if not page.is_float and page.nodata is not None:
+        limits = np.iinfo(dtype)
+        if limits.min <= page.nodata <= limits.max:
+            header["BLANK"] = int(page.nodata) - header.get("BZERO", 0)
+    return header
+
+
+def expanded(unit: Unit, source: Source) -> Any:
+    """Return astropy's image of a tile-compressed unit, which gives the stored numbers."""
     file = fits.PrimaryHDU().header.tostring().encode() + source[unit.start : unit.end]
-    with fits.open(BytesIO(file), do_not_scale_image_data=True) as opened:
-        return opened[1].header.copy(), np.asarray(opened[1].data)
+    return fits.open(BytesIO(file), do_not_scale_image_data=True)[1]
 
 
-def compressed(image: bytes) -> bytes:
-    """Return an image extension tile-compressed without loss."""
-    opening, file = fits.PrimaryHDU().header.tostring().encode(), BytesIO()
-    with fits.open(BytesIO(opening + image), do_not_scale_image_data=True) as opened:
-        header, numbers = opened[1].header.copy(), np.asarray(opened[1].data)
-        has_checksum = "CHECKSUM" in header
-        method = "RICE_1" if numbers.dtype.kind != "f" and numbers.itemsize < 8 else "GZIP_2"
-        unit = fits.CompImageHDU(numbers, header, compression_type=method, quantize_level=0)
-        for key in {"BSCALE", "BZERO"} & set(header):
-            unit.header[key] = header[key]
-        fits.HDUList([fits.PrimaryHDU(), unit]).writeto(
-            file, "ignore", checksum="remove" if has_checksum else False
-        )
-    return file.getvalue()[len(opening) :]
+def copy_like(plain: IO[bytes], old: Unit, file: BinaryIO) -> None:
+    """Copy an image's unit to `file`, compressed and with checksums if the `old` one was."""
+    plain.seek(0)
+    with quietly():
+        unit = fits.ImageHDU.readfrom(plain, do_not_scale_image_data=True)
+        if old.is_compressed:
+            plain = _compressed(np.array(unit.data), unit.header)
+            unit = fits.open(plain, disable_image_compression=True)[1]
+        # Without these words astropy would note the time.
+        if old.has_checksums:
+            unit.add_datasum("data unit checksum")
+        if "CHECKSUM" in old.header:
+            unit.add_checksum("HDU checksum", override_datasum=True)
+        file.write(unit.header.tostring().encode())
+    plain.seek(unit.fileinfo()["datLoc"])
+    shutil.copyfileobj(plain, file)
+
+
+def _compressed(numbers: Array, header: Header) -> BytesIO:
+    """Return a file whose extension is the image, tile-compressed without loss."""
+    method = "RICE_1" if numbers.dtype.kind != "f" and numbers.itemsize < 8 else "GZIP_2"
+    for key in ("CHECKSUM", "DATASUM"):  # They would be kept, as those of the unpacked image.
+        header.remove(key, ignore_missing=True)
+    unit = fits.CompImageHDU(numbers, header, compression_type=method, quantize_level=0)
+    unit.header.update({key: header[key] for key in ("BSCALE", "BZERO") if key in header})
+    fits.HDUList([fits.PrimaryHDU(), unit]).writeto(file := BytesIO(), "ignore")
+    return BytesIO(file.getvalue())

@@ -10,7 +10,7 @@ import numpy as np
 from imrestore.core.arrays import Array, Bools
 from imrestore.io.formats.jpeg import rewrite as jpeg_rewrite
 from imrestore.io.formats.jpeg import segments as jpeg_segments
-from imrestore.io.formats.jpeg.segments import APP0, END, HUFFMAN, SCAN, START, File, Segment, Space
+from imrestore.io.formats.jpeg.segments import APP0, END, HUFFMAN, SCAN, START, Jpeg, Segment, Space
 
 # A picture is coded afresh when more than the first share of its pixels changed and less than the
 # second of its blocks has untouched detail. The old tables would undo a filter's work, as they
@@ -42,7 +42,7 @@ def is_filtered(old: Array, changed: Bools) -> bool:
     return bool(np.count_nonzero(detailed) < _UNTOUCHED_DETAIL * touched.size)
 
 
-def recoded(file: File, pixels: Array, changed: Bools) -> bytes | None:
+def recoded(file: Jpeg, pixels: Array, changed: Bools) -> bytes | None:
     """Return the coding segments of `file` with its changed pixels, or None if that fails."""
     if not changed.any():
         return file.coding()
@@ -63,7 +63,7 @@ def recoded(file: File, pixels: Array, changed: Bools) -> bytes | None:
         return None
 
 
-def _rewritten(file: File, folder: Path) -> bytes:
+def _rewritten(file: Jpeg, folder: Path) -> bytes:
     header = b"".join(each.written() for each in file.segments if each.marker == APP0)
     (folder / "in.jpg").write_bytes(START + header + file.coding() + END)
     count = len(file.frame.names)
@@ -81,7 +81,7 @@ def _rewritten(file: File, folder: Path) -> bytes:
     return b"".join(each.written() for each in segments)
 
 
-def _scan_for_each(file: File, parts: list[File]) -> list[Segment]:
+def _scan_for_each(file: Jpeg, parts: list[Jpeg]) -> list[Segment]:
     """Return a frame whose components are the scans of grey files."""
     segments = [each for each in file.segments if each.marker == jpeg_segments.TABLES]
     marker = _BASELINE if file.frame.marker == _BASELINE else _EXTENDED

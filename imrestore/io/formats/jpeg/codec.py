@@ -10,9 +10,10 @@ from imrestore.core.convert import to_bits
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.limits import Limits
+from imrestore.io.formats.jpeg import blocks as jpeg_blocks
 from imrestore.io.formats.jpeg import metadata as jpeg_metadata
 from imrestore.io.formats.jpeg import segments as jpeg_segments
-from imrestore.io.formats.jpeg.segments import END, File
+from imrestore.io.formats.jpeg.segments import END, Jpeg
 from imrestore.io.formats.lossy import quality_for_size
 from imrestore.io.formats.table import Options
 from imrestore.io.metadata.losses import Warn
@@ -45,7 +46,7 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     return [jpeg_metadata.with_metadata(page, file, data)]
 
 
-def _samples(file: File, data: bytes) -> Array:
+def _samples(file: Jpeg, data: bytes) -> Array:
     if len(file.frame.names) == 4:
         # Every common writer follows Adobe in storing the inks inverted.
         stored = imagecodecs.jpeg8_decode(data, outcolorspace="CMYK")
@@ -53,7 +54,7 @@ def _samples(file: File, data: bytes) -> Array:
     return np.atleast_3d(imagecodecs.jpeg8_decode(data))
 
 
-def _samples_without_end(file: File, data: bytes) -> Array:
+def _samples_without_end(file: Jpeg, data: bytes) -> Array:
     """Decode a file that has no end marker, unless more is missing, which libjpeg would invent.
 
     If all is there, no bytes that are put after it can change a pixel.
@@ -86,9 +87,7 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
     return jpeg_metadata.joined(refreshed(page), coded.coding(), takes_jfif, options.warn)
 
 
-def _kept_coding(page: Picture, file: File, source: bytes, warn: Warn) -> bytes | None:
-    from imrestore.io.formats.jpeg import blocks as jpeg_blocks
-
+def _kept_coding(page: Picture, file: Jpeg, source: bytes, warn: Warn) -> bytes | None:
     if page.pixels.shape != (*file.frame.size, len(file.frame.names)) or file.frame.bits != 8:
         return None
     old = _samples(file, source if file.end else source + END)
@@ -101,7 +100,7 @@ def _kept_coding(page: Picture, file: File, source: bytes, warn: Warn) -> bytes 
     return coding
 
 
-def _afresh(page: Picture, file: File | None, options: Options) -> bytes:
+def _afresh(page: Picture, file: Jpeg | None, options: Options) -> bytes:
     quality = options.quality or DEFAULT_QUALITY
     subsampling = "420" if quality < _FULL_CHROMA_QUALITY else "444"
     if file and options.quality is None:

@@ -5,26 +5,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from imrestore.core.picture import Extra, Picture
-from imrestore.io.formats import trailers
-from imrestore.io.formats.jpeg.segments import (
-    APP0,
-    APP1,
-    APP2,
-    APP11,
-    APP13,
-    BODY_BYTES,
-    COMMENT,
-    END,
-    JFIF,
-    START,
-    File,
-    Segment,
+from imrestore.io.formats.containers import (
+    TRAILER,
+    trailer,
 )
+from imrestore.io.formats.jpeg.segments import APP0, COMMENT, END, JFIF, START, Jpeg, Segment
 from imrestore.io.metadata import exif, photoshop
 from imrestore.io.metadata.losses import Loss, Warn
 from imrestore.io.metadata.refresh import thumbnail
 from imrestore.io.metadata.resolution import CENTIMETRES_PER_INCH, Resolution, plausible
 
+BODY_BYTES = 65_533
+APP1, APP2, APP11, APP13 = 0xE1, 0xE2, 0xEB, 0xED
 _EXIF, _ICC, _PHOTOSHOP, _MPF = b"Exif\0\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0", b"MPF\0"
 _XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
 _MP_ENTRIES, _MP_ENTRY_BYTES, _MP_PREVIEW = 0xB002, 16, 1
@@ -33,9 +25,9 @@ _GAIN_MAP_WORDS = (b"hdrgm", b"hdrgainmap", b"iso:ts:21496")
 _DENSITY, _IMAGE, _PREVIEW = b"density", b"image ", b"preview "
 
 
-def with_metadata(page: Picture, file: File, data: bytes) -> Picture:
+def with_metadata(page: Picture, file: Jpeg, data: bytes) -> Picture:
     """Return the page with all else that its file holds."""
-    block = exif.from_block(next(iter(file.find(APP1, _EXIF)), b""))
+    page = exif.read_into(page, next(iter(file.find(APP1, _EXIF)), b""))
     resources = b"".join(file.find(APP13, _PHOTOSHOP)) or None
     header = next(iter(file.find(APP0, JFIF)), b"")
     extras = [*_segment_extras(file), *_appended(file, data)]
@@ -44,15 +36,14 @@ def with_metadata(page: Picture, file: File, data: bytes) -> Picture:
     return replace(
         page.with_storage(photoshop=resources, extras=tuple(extras)),
         icc=b"".join(part[2:] for part in sorted(file.find(APP2, _ICC))) or None,
-        exif=block,
         xmp=next(iter(file.find(APP1, _XMP)), None),
         iptc=photoshop.iptc(resources),
         comments=tuple(file.find(COMMENT)),
-        resolution=_density(header) or exif.resolution(exif.parse(block)),
+        resolution=_density(header) or page.resolution,
     )
 
 
-def _segment_extras(file: File) -> Iterator[Extra]:
+def _segment_extras(file: Jpeg) -> Iterator[Extra]:
     unread = {_EXIF, _XMP}  # Of these, only the first has a field.
     for marker, body, *_ in (each for each in file.segments if not each.is_coding):
         key = bytes([marker])
@@ -82,7 +73,7 @@ def _mp_entries(block: bytes) -> tuple[str, range]:
     return exif.Reader(block).order, range(start, stop, _MP_ENTRY_BYTES)
 
 
-def _appended(file: File, data: bytes) -> Iterator[Extra]:
+def _appended(file: Jpeg, data: bytes) -> Iterator[Extra]:
     """Yield what follows the image, in order: the images that MPF lists, and all between."""
     position = file.end or len(data)
     index = next((s for s in file.segments if s.marker == APP2 and s.body[:4] == _MPF), None)
@@ -95,7 +86,7 @@ def _appended(file: File, data: bytes) -> Iterator[Extra]:
     for start, size, kind, number in sorted(images):
         if start < position or not data.startswith(START, start):
             continue
-        yield from trailers.extras("JPEG", data[position:start])
+        yield from trailer("JPEG", data[position:start])
         image, position = data[start : start + size], start + size
         if any(word in image[:BODY_BYTES] for word in _GAIN_MAP_WORDS):
             yield Extra("the HDR gain map", "JPEG", _IMAGE + b"%d" % number, image)
@@ -103,7 +94,7 @@ def _appended(file: File, data: bytes) -> Iterator[Extra]:
             yield Extra("the MPF preview image", "JPEG", _PREVIEW + b"%d" % number, image)
         else:
             yield Extra("the further MPF image", "JPEG", _IMAGE + b"%d" % number, image)
-    yield from trailers.extras("JPEG", data[position:])
+    yield from trailer("JPEG", data[position:])
 
 
 def _density(header: bytes) -> Resolution | None:
@@ -118,7 +109,7 @@ def depends_on_orientation(page: Picture) -> bool:
     """Whether something that is carried over lies as the stored pixels do, not upright."""
     has_regions = b"mwg-rs:" in (page.xmp or b"")
     return has_regions or any(
-        extra.name and extra.key.startswith((_IMAGE, trailers.KEY, bytes([APP1])))
+        extra.name and extra.key.startswith((_IMAGE, TRAILER, bytes([APP1])))
         for extra in page.extras("JPEG")
     )
 
@@ -137,7 +128,7 @@ def joined(page: Picture, coding: bytes, takes_jfif: bool, warn: Warn) -> bytes:
         body = thumbnail(page, extra.body)[0] if extra.key.startswith(_PREVIEW) else extra.body
         if extra.key.startswith((_IMAGE, _PREVIEW)):
             places[int(extra.key.split()[1])] = len(body), position
-        elif extra.key != trailers.KEY:
+        elif extra.key != TRAILER:
             continue
         if extra.name and not extra.key.startswith(_PREVIEW):
             warn(f"{extra.name} is kept as it was, and is not restored")

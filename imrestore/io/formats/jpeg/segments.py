@@ -4,12 +4,11 @@ import re
 import struct
 from typing import Literal, NamedTuple
 
-APP0, APP1, APP2, APP11, APP13, APP14, COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE
+APP0, APP14, COMMENT = 0xE0, 0xEE, 0xFE
 START, END = b"\xff\xd8", b"\xff\xd9"
 SCAN, TABLES, HUFFMAN = 0xDA, 0xDB, 0xC4
 FRAMES = frozenset(range(0xC0, 0xD0)) - {HUFFMAN, 0xC8, 0xCC}
 JFIF, ADOBE = b"JFIF\0", b"Adobe"
-BODY_BYTES = 65_533
 _PROGRESSIVE, _LOSSLESS = (0xC2, 0xCA), (0xC3, 0xCB)
 # Searching, not matching, passes over stray bytes as libjpeg does.
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
@@ -56,7 +55,7 @@ class Frame(NamedTuple):
         return self.marker in _LOSSLESS
 
 
-class File(NamedTuple):
+class Jpeg(NamedTuple):
     """A JPEG file taken apart. `end` is past its end marker, or None if it has none."""
 
     frame: Frame
@@ -99,7 +98,7 @@ class File(NamedTuple):
         return len(done) >= 64 * len(set(self.frame.names))
 
 
-def parse(data: bytes) -> File:
+def parse(data: bytes) -> Jpeg:
     """Take apart the first image in `data`."""
     segments, end = [], None
     found = _MARKER.search(data, 2)
@@ -121,4 +120,4 @@ def parse(data: bytes) -> File:
         raise ValueError("its header is missing")
     bits, height, width = struct.unpack_from(">BHH", body)
     sampling = [(factors % 16, factors // 16) for factors in body[7::3]]
-    return File(Frame(frames[0].marker, bits, (height, width), body[6::3], sampling), segments, end)
+    return Jpeg(Frame(frames[0].marker, bits, (height, width), body[6::3], sampling), segments, end)

@@ -12,18 +12,26 @@ import numpy as np
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
 from imrestore.core.errors import InputError
+from imrestore.core.pages import with_pixels
 from imrestore.core.picture import Extra, Picture
 from imrestore.core.threads import thread_count
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats import boxes, trailers
-from imrestore.io.formats.boxes import Box, box
+from imrestore.io.formats.coerce import is_packed_jpeg
+from imrestore.io.formats.containers import (
+    CREDENTIALS,
+    Box,
+    box,
+    kept,
+    split_boxes,
+    trailer,
+    trailer_of,
+)
 from imrestore.io.formats.jpeg import codec as jpeg
 from imrestore.io.formats.jxl import header as jxl_header
 from imrestore.io.formats.jxl.header import SRGB
 from imrestore.io.formats.lossy import chosen_quality
 from imrestore.io.formats.table import JXL, Options
 from imrestore.io.metadata import exif
-from imrestore.io.metadata.fitting import is_packed_jpeg
 from imrestore.io.metadata.losses import Loss, Warn
 from imrestore.io.metadata.orientation import upright
 from imrestore.io.metadata.refresh import refreshed
@@ -33,7 +41,6 @@ _LOSSLESS_EFFORT, _LOSSY_EFFORT = 3, 5
 _BARE = b"\xff\x0a"
 _OPENING = box(b"JXL ", b"\r\n\x87\n") + box(b"ftyp", b"jxl \0\0\0\0jxl ")
 _KNOWN = (b"JXL ", b"ftyp", b"jxll", b"jxlc", b"jxlp", b"jxli", b"Exif", b"xml ", b"jbrd")
-_FALSE = {b"jumb": "the C2PA content credentials, no longer valid"}
 _BOX = b"box "
 _LINEAR = (1, 8)
 # Profiles that the header can state by name, by how their description begins.
@@ -42,7 +49,7 @@ _PROFILES = {"sRGB": SRGB, "Display P3": (12, 13)}
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
     """Return the image, or each frame of an animation as it is shown."""
-    found, trailer = _boxes(data)
+    found, rest = _boxes(data)
     codestream = _codestream(found)
     header = jxl_header.parse(codestream)
     pixels = header.size[0] * header.size[1]
@@ -61,8 +68,8 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     frames = samples.reshape(-1, *sides, channels)
     limits.check_image(len(frames) * pixels, channels * samples.itemsize, len(frames))
     value_range = None if samples.dtype.kind == "f" else (0, 2**header.bits - 1)
-    first = _with_metadata(Picture.from_samples(frames[0], None, value_range), found, limits)
-    first = first.with_extras(*trailers.extras(JXL.name, trailer))
+    pages = [Picture.from_samples(frame, None, value_range) for frame in frames]
+    first = _with_metadata(pages[0], found, limits).with_extras(*trailer(JXL.name, rest))
     if is_converted:
         first = first.with_extras(Extra("the ICC colour profile, as the colours became sRGB"))
     elif header.colour is None:
@@ -75,9 +82,8 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         first = first.with_extras(Extra("the animation's timing"))
     if header.is_lossy:
         first = first.with_storage(lossy_bytes=len(codestream) / pixels / len(frames))
-    pages = (Picture.from_samples(frame, None, value_range) for frame in frames)
     # libjxl has turned the pixels, by the header and not by EXIF.
-    return [upright(replace(first, pixels=page.pixels, alpha=page.alpha), 1) for page in pages]
+    return [upright(with_pixels(first, page), 1) for page in pages]
 
 
 def _as_srgb(codestream: bytes, header: jxl_header.Header) -> Array:
@@ -95,7 +101,7 @@ def _as_srgb(codestream: bytes, header: jxl_header.Header) -> Array:
 
 
 def _boxes(data: bytes) -> tuple[list[Box], bytes]:
-    return ([(b"jxlc", data)], b"") if data.startswith(_BARE) else boxes.split(data)
+    return ([(b"jxlc", data)], b"") if data.startswith(_BARE) else split_boxes(data)
 
 
 def _codestream(found: Sequence[Box]) -> bytes:
@@ -111,12 +117,11 @@ def _with_metadata(page: Picture, found: Sequence[Box], limits: Limits) -> Pictu
             name, body = body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=room))
         kind = body[:4] if name == b"brob" else name
         if name == b"Exif":
-            block = exif.from_block(body[4 + int.from_bytes(body[:4]) :])
-            page = replace(page, exif=block, resolution=exif.resolution(exif.parse(block)))
+            page = exif.read_into(page, body[4 + int.from_bytes(body[:4]) :])
         elif name == b"xml ":
             page = replace(page, xmp=body)
-        elif kind in _FALSE:
-            page = page.with_extras(Extra(_FALSE[kind]))
+        elif kind == b"jumb":
+            page = page.with_extras(CREDENTIALS)
         elif name not in _KNOWN:
             words = "the HDR gain map" if kind == b"jhgm" else f"the {repr(kind)[2:-1]} box"
             page = page.with_extras(Extra(words, JXL.name, _BOX + name, body))
@@ -137,16 +142,13 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
     found = _boxes(_coded(page.samples(), page.bits, quality, colour))[0]
     codestream = jxl_header.with_colour(_codestream(found), colour)
     parts = [box(name, body) for name, body in found if name == b"jxll"]
-    block = exif.with_resolution(page.exif, page.resolution) if page.resolution else page.exif
+    block = exif.with_resolution(page)
     parts += [box(b"Exif", bytes(4), block)] if block else []
     parts += [box(b"xml ", page.xmp)] if page.xmp else []
-    after = [box(e.key[-4:], e.body) for e in page.extras(JXL.name) if e.key[:-4] == _BOX]
-    after += filter(None, [trailers.of(page, JXL.name)])
-    return (
-        b"".join([_OPENING, *parts, box(b"jxlc", codestream), *after])
-        if parts or after
-        else codestream
-    )
+    after = b"".join(box(*each) for each in kept(page, JXL.name, _BOX)) + trailer_of(page, JXL.name)
+    if not (parts or after):
+        return codestream
+    return b"".join([_OPENING, *parts, box(b"jxlc", codestream), after])
 
 
 def _colour(page: Picture, is_lossless: bool, warn: Warn) -> tuple[int, int]:

@@ -9,7 +9,7 @@ _ENUM: _Forms = ((0, 0), (1, 0), (2, 4), (18, 6))
 _COORDINATE: _Forms = ((0, 19), (0, 19), (0, 20), (0, 21))
 _RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 _RGB, _GREY, _XYB = 0, 1, 2
-_ALPHA, _SPOT, _BLACK, _MOSAIC = 0, 2, 4, 5
+_ALPHA, _SPOT, _MOSAIC = 0, 2, 5
 _D65, _CUSTOM, _P3, _DISPLAY_P3 = 1, 2, 11, 12
 SRGB = (1, 13)
 # The primaries and curves, by their numbers in ITU-T H.273, that the header has names for.
@@ -26,17 +26,12 @@ class Header(NamedTuple):
     size: tuple[int, int]
     bits: int = 8
     extra_channels: tuple[int, ...] = ()
-    is_animated: bool = False
     is_lossy: bool = True
     is_grey: bool = False
     colour: tuple[int, int] | None = SRGB
     has_profile: bool = False
     depth_at: int = 0
     colour_bits: range = range(0)
-
-    @property
-    def is_cmyk(self) -> bool:
-        return _BLACK in self.extra_channels
 
     @property
     def has_alpha(self) -> bool:
@@ -65,29 +60,18 @@ def parse(codestream: bytes) -> Header:
     size = _size(bits)
     if bits.take():
         return Header(size)
-    is_animated = bool(bits.take()) and _skip_extra_fields(bits)
+    if bits.take():
+        _skip_extra_fields(bits)
     depth_at, depth = bits.position, _depth(bits)
     bits.take()
     channels = tuple(_channel(bits) for _ in range(bits.field(((0, 0), (1, 0), (2, 4), (1, 12)))))
     is_lossy, start = bool(bits.take()), bits.position
-    if bits.take():
-        return Header(
-            size, depth, channels, is_animated, is_lossy, colour_bits=range(start, start + 1)
-        )
-    has_profile, space = bool(bits.take()), bits.field(_ENUM)
-    colour = None if has_profile or space == _XYB else _colour(bits, space)
-    return Header(
-        size,
-        depth,
-        channels,
-        is_animated,
-        is_lossy,
-        space == _GREY,
-        colour,
-        has_profile,
-        depth_at,
-        range(start, bits.position),
-    )
+    header = Header(size, depth, channels, is_lossy, depth_at=depth_at)
+    if not bits.take():
+        has_profile, space = bool(bits.take()), bits.field(_ENUM)
+        colour = None if has_profile or space == _XYB else _colour(bits, space)
+        header = header._replace(is_grey=space == _GREY, colour=colour, has_profile=has_profile)
+    return header._replace(colour_bits=range(start, bits.position))
 
 
 def _size(bits: _Bits) -> tuple[int, int]:
@@ -100,8 +84,8 @@ def _size(bits: _Bits) -> tuple[int, int]:
     return height, height * _RATIOS[ratio - 1][0] // _RATIOS[ratio - 1][1] if ratio else side()
 
 
-def _skip_extra_fields(bits: _Bits) -> bool:
-    """Pass the orientation, the size to show and the preview's; return whether it is animated."""
+def _skip_extra_fields(bits: _Bits) -> None:
+    """Pass the orientation, the size to show, the preview's size and an animation's timing."""
     bits.take(3)
     if bits.take():
         _size(bits)
@@ -112,12 +96,10 @@ def _skip_extra_fields(bits: _Bits) -> bool:
         bits.field(forms)
         if not bits.take(3):
             bits.field(forms)
-    if not bits.take():
-        return False
-    for counts in ((0, 0, 10, 30), (0, 0, 8, 10), (0, 3, 16, 32)):
-        bits.take(counts[bits.take(2)])
-    bits.take()
-    return True
+    if bits.take():
+        for counts in ((0, 0, 10, 30), (0, 0, 8, 10), (0, 3, 16, 32)):
+            bits.take(counts[bits.take(2)])
+        bits.take()
 
 
 def _depth(bits: _Bits) -> int:

@@ -1,5 +1,6 @@
-"""PNG and animated PNG. libpng decodes the pixels; the chunks around them are handled here."""
+"""PNG and animated PNG. libpng codes the pixels; the chunks around them are handled here."""
 
+import itertools
 import logging
 import struct
 from collections.abc import Sequence
@@ -10,20 +11,22 @@ import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
-from imrestore.core.picture import FRAME_MILLISECONDS, Extra, Picture
+from imrestore.core.pages import with_pixels
+from imrestore.core.picture import Extra, Picture, durations
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats import palette, trailers
-from imrestore.io.formats.packing import pack_rows
+from imrestore.io.formats import palette
+from imrestore.io.formats.containers import (
+    trailer_of,
+)
+from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.png import chunks as png_chunks
-from imrestore.io.formats.png import metadata as png_metadata
 from imrestore.io.formats.png.chunks import Chunk
-from imrestore.io.formats.png.rows import compress_rows
 from imrestore.io.formats.table import Options
 from imrestore.io.metadata.refresh import refreshed
 
 GREY, RGB, INDEXED, GREY_ALPHA, RGB_ALPHA = 0, 2, 3, 4, 6
 _CHANNELS = {GREY: 1, RGB: 3, INDEXED: 3, GREY_ALPHA: 2, RGB_ALPHA: 4}
-_CHUNK_BYTES = 1 << 20  # What a reader may hold at once, against 12 bytes for each chunk.
+_LEVEL = 1  # Higher levels take several times as long for a few per cent, on photographs.
 _END = b"IEND\xaeB`\x82"
 
 # libpng warns of things in valid files, such as interlacing; with no handler that is printed.
@@ -46,14 +49,14 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     if file.damaged or not data.endswith(_END):
         data = png_chunks.join(chunks)
     frames = _animation(chunks, (height, width)) if controls else [imagecodecs.png_decode(data)]
-    icc = png_metadata.read_profile(named, limits)
+    icc = png_chunks.read_profile(named, limits)
     pages = [Picture.from_samples(frame) for frame in frames]
     if colour == INDEXED and not controls:
         entries = _read_palette(named, channels=frames[0].shape[2])
         pages = [palette.from_colours(frames[0], entries, bits, icc)]
     elif colour == GREY and bits < 8:
         pages = [to_bits(page, bits) for page in pages]
-    first = png_metadata.with_metadata(replace(pages[0], icc=icc), file, limits)
+    first = png_chunks.with_metadata(replace(pages[0], icc=icc), file, limits)
     if not controls:
         return [first]
     if next(name for name, _ in chunks if name in (b"fcTL", b"IDAT")) == b"IDAT":
@@ -61,13 +64,8 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     loops = struct.unpack(">4xI", named[b"acTL"])[0]
     delays = [struct.unpack_from(">HH", control, 20) for control in controls]
     return [
-        replace(
-            first,
-            pixels=page.pixels,
-            alpha=page.alpha,
-            storage=replace(
-                first.storage, duration=round(1000 * ticks / (rate or 100)), loops=loops
-            ),
+        with_pixels(first, page).with_storage(
+            duration=round(1000 * ticks / (rate or 100)), loops=loops
         )
         for page, (ticks, rate) in zip(pages, delays, strict=True)
     ]
@@ -124,29 +122,26 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
     _, bits, colour, colour_chunks = layouts[0]
     chunks: list[Chunk] = [(b"IHDR", struct.pack(">IIBBxxx", width, height, bits, colour))]
     entries = bytes(dict(colour_chunks).get(b"PLTE", b""))
-    before, after = png_metadata.chunks(first, bytes([bits, colour]), entries, options.warn)
+    before, after = png_chunks.of_metadata(first, bytes([bits, colour]), entries, options.warn)
     chunks += before + colour_chunks + after
     if len(pages) > 1:
         chunks.append((b"acTL", struct.pack(">II", len(pages), first.storage.loops or 0)))
-    sequence = iter(range(2**31))
-    for number, (page, (rows, *_)) in enumerate(zip(pages, layouts, strict=True)):
+    sequence = itertools.count()
+    for number, ((rows, *_), duration) in enumerate(zip(layouts, durations(pages), strict=True)):
         if len(pages) > 1:
-            duration = page.storage.duration
-            delay = min(FRAME_MILLISECONDS if duration is None else duration, 65535)
-            control = struct.pack(">III8xHHxx", next(sequence), width, height, delay, 1000)
-            chunks.append((b"fcTL", control))
-        step = 1 if colour == INDEXED else max(1, _CHANNELS[colour] * bits // 8)
-        stream = memoryview(compress_rows(rows, step))
-        for start in range(0, len(stream), _CHUNK_BYTES):
-            part = stream[start : start + _CHUNK_BYTES]
-            chunks.append(
-                (b"fdAT", next(sequence).to_bytes(4) + part) if number else (b"IDAT", part)
-            )
-    return png_chunks.join(chunks, trailers.of(first, "PNG"))
+            fields = next(sequence), width, height, min(duration, 65535), 1000
+            chunks.append((b"fcTL", struct.pack(">III8xHHxx", *fields)))
+        coded = imagecodecs.png_encode(rows, _LEVEL, filter=imagecodecs.PNG.FILTER.FAST)
+        for name, part in png_chunks.split(bytes(coded)).chunks:
+            if name == b"IDAT":
+                chunks.append(
+                    (b"fdAT", next(sequence).to_bytes(4) + part) if number else (name, part)
+                )
+    return png_chunks.join(chunks, trailer_of(first, "PNG"))
 
 
 def _layout(page: Picture, is_still: bool) -> tuple[Array, int, int, list[Chunk]]:
-    """Return the rows of bytes, the depth, the colour type, and the chunks that those need."""
+    """Return the samples or packed rows, the depth, the colour type, and their chunks."""
     if is_still and page.bits == 8 and (found := palette.reindexed(page)):
         indices, entries, bits = found
         chunks: list[Chunk] = [(b"PLTE", entries[:, :3].tobytes())]
@@ -162,6 +157,6 @@ def _layout(page: Picture, is_still: bool) -> tuple[Array, int, int, list[Chunk]
         if is_still and np.array_equal(page.alpha, (grey != clear) * page.value_range[1]):
             return pack_rows(grey, page.bits), page.bits, GREY, [(b"tRNS", clear.to_bytes(2))]
     page = to_bits(page, 8 if page.bits <= 8 else 16)
-    samples = np.ascontiguousarray(page.samples(), f">u{page.bits // 8}")
+    samples = np.array(page.samples(), order="C")
     colour = (GREY, GREY_ALPHA, RGB, RGB_ALPHA)[samples.shape[2] - 1]
-    return samples.reshape(len(samples), -1).view(np.uint8), page.bits, colour, []
+    return samples, page.bits, colour, []

@@ -16,6 +16,7 @@ from imrestore.core.pages import Pages, cut, whole
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.limits import NO_LIMITS, Limits
+from imrestore.io.formats.coerce import fit_metadata
 from imrestore.io.formats.jpeg.blocks import changed_pixels, is_filtered
 from imrestore.io.formats.lossy import QUALITIES, quality_for_size
 from imrestore.io.formats.table import TIFF, Options
@@ -26,7 +27,6 @@ from imrestore.io.formats.tiff.segments import Segments
 from imrestore.io.formats.tiff.stack import Stack
 from imrestore.io.formats.tiff.writer import Pieces, Writer, in_pieces, layout
 from imrestore.io.metadata import exif
-from imrestore.io.metadata.fitting import fit_metadata
 from imrestore.io.metadata.orientation import upright
 from imrestore.io.metadata.refresh import refreshed
 

@@ -1,20 +1,20 @@
 """Cutting a TIFF page into strips or tiles, and compressing them as its source's were."""
 
 import os
-from collections.abc import Callable
 from io import BytesIO
 from itertools import accumulate, product
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION, PHOTOMETRIC, TIFF
 
 from imrestore.core.arrays import Array
 from imrestore.core.pages import Window
 from imrestore.core.threads import thread_map
-from imrestore.io.formats.packing import pack_rows
+from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.tiff import tags as codes
+from imrestore.io.formats.tiff.tags import number
 from imrestore.io.metadata import exif
 from imrestore.io.metadata.exif import LONG, RATIONAL, SHORT, Directory, Tag
 
@@ -28,29 +28,16 @@ WAITING_BYTES, _TILE = 2**27, 512
 _BARE_BLOCK = 256, 2048
 _FAX = (2, 3, 4)
 _GROUP_4 = 4
-_NO_PREDICTOR, _DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3
+_DIFFERENCES, _FLOAT_DIFFERENCES = 2, 3
 _CONTIGUOUS, _SEPARATE = 1, 2
 _YCBCR_RANGE = (0, 1, 255, 1, 128, 1, 255, 1, 128, 1, 255, 1)
-
-
-def _deflate(rows: Any) -> Any:
-    # Higher levels take several times as long for a few per cent.
-    return imagecodecs.deflate_encode(rows.reshape(-1), 1)
-
-
-_COMPRESSORS: dict[int, Callable[[Any], Any]] = {
-    COMPRESSION.NONE: np.ndarray.tobytes,
-    COMPRESSION.LZW: lambda rows: imagecodecs.lzw_encode(rows.tobytes()),
-    COMPRESSION.ADOBE_DEFLATE: _deflate,
-    COMPRESSION.DEFLATE: _deflate,
-    COMPRESSION.PACKBITS: lambda rows: imagecodecs.packbits_encode(rows, axis=-1),
-    COMPRESSION.ZSTD: lambda rows: imagecodecs.zstd_encode(rows.tobytes()),
-    COMPRESSION.LZMA: lambda rows: imagecodecs.lzma_encode(rows.tobytes()),
+# The compressions that are kept, and their coders' options. Deflate's higher levels take several
+# times as long for a few per cent.
+_COMPRESSIONS: dict[int, dict[str, int]] = {
+    **{c: {} for c in (COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ZSTD, COMPRESSION.LZMA)},
+    **{c: {"level": 1} for c in (COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE)},
+    COMPRESSION.PACKBITS: {"axis": -1},
 }
-
-
-def _number(tags: Directory, code: int, default: int = 0) -> int:
-    return (exif.numbers(tags, code) or [default])[0]
 
 
 def coding(layout: Directory, old: Directory, is_jpeg: bool, waiting_rows: int) -> Directory:
@@ -59,12 +46,12 @@ def coding(layout: Directory, old: Directory, is_jpeg: bool, waiting_rows: int) 
     They follow `old`, the source's. Failing that it is ZIP with no predictor, which all read.
     `waiting_rows` come in parts, and not with their whole width at once.
     """
-    width, bits, count = (_number(layout, c) for c in (codes.WIDTH, codes.BITS, codes.SAMPLES))
-    compression = _number(old, codes.COMPRESSION, COMPRESSION.NONE if old else 0)
-    predictor = _number(old, codes.PREDICTOR)
-    suits = _FLOAT_DIFFERENCES if _number(layout, codes.SAMPLE_FORMAT) == 3 else _DIFFERENCES
-    is_followed = compression in _COMPRESSORS and compression != COMPRESSION.NONE
-    is_separate = _number(old, codes.PLANAR) == _SEPARATE and count > 1 and not is_jpeg
+    width, bits, count = (number(layout, c) for c in (codes.WIDTH, codes.BITS, codes.SAMPLES))
+    compression = number(old, codes.COMPRESSION, COMPRESSION.NONE if old else 0)
+    predictor = number(old, codes.PREDICTOR)
+    suits = _FLOAT_DIFFERENCES if number(layout, codes.SAMPLE_FORMAT) == 3 else _DIFFERENCES
+    is_followed = compression in _COMPRESSIONS and compression != COMPRESSION.NONE
+    is_separate = number(old, codes.PLANAR) == _SEPARATE and count > 1 and not is_jpeg
     numbers = {codes.PLANAR: _SEPARATE if is_separate else _CONTIGUOUS}
     if is_followed and predictor == suits and bits in (8, 16, 32, 64):
         numbers[codes.PREDICTOR] = predictor
@@ -73,22 +60,22 @@ def coding(layout: Directory, old: Directory, is_jpeg: bool, waiting_rows: int) 
         compression = COMPRESSION.JPEG
         if count == 3:
             numbers[codes.PHOTOMETRIC] = PHOTOMETRIC.YCBCR
-            is_halved = _number(old, codes.PHOTOMETRIC) == PHOTOMETRIC.YCBCR
-            factor = 2 if is_halved and _number(old, codes.SUBSAMPLING, 2) > 1 else 1
+            is_halved = number(old, codes.PHOTOMETRIC) == PHOTOMETRIC.YCBCR
+            factor = 2 if is_halved and number(old, codes.SUBSAMPLING, 2) > 1 else 1
             tags[codes.SUBSAMPLING] = Tag.of(SHORT, factor, factor)
             tags[532] = Tag.of(RATIONAL, *_YCBCR_RANGE)
     elif compression in _FAX and bits == count == 1:
         compression = _GROUP_4
-    elif compression not in _COMPRESSORS:
+    elif compression not in _COMPRESSIONS:
         compression = COMPRESSION.ADOBE_DEFLATE
     tags |= {c: Tag.of(SHORT, n) for c, n in {**numbers, codes.COMPRESSION: compression}.items()}
-    tile = {code: _number(old, code) for code in (codes.TILE_WIDTH, codes.TILE_HEIGHT)}
+    tile = {code: number(old, code) for code in (codes.TILE_WIDTH, codes.TILE_HEIGHT)}
     if all(0 < side <= _LARGEST_TILE and side % 16 == 0 for side in tile.values()):
         return tags | {code: Tag.of(LONG, side) for code, side in tile.items()}
     if compression != COMPRESSION.NONE and waiting_rows * width * bits * count > 8 * WAITING_BYTES:
         return tags | dict.fromkeys(tile, Tag.of(LONG, _TILE))
     rows = -(-8 * _STRIP_BYTES // (width * bits * count * _JPEG_ROWS)) * _JPEG_ROWS
-    return tags | {codes.STRIP_ROWS: Tag.of(LONG, min(rows, _number(layout, codes.HEIGHT)))}
+    return tags | {codes.STRIP_ROWS: Tag.of(LONG, min(rows, number(layout, codes.HEIGHT)))}
 
 
 class Segments:
@@ -99,14 +86,14 @@ class Segments:
 
     def __init__(self, file: BinaryIO, tags: Directory, order: str, quality: int = 0) -> None:
         self._file, self._tags, self._order, self._quality = file, tags, order, quality
-        self._size = height, width = _number(tags, codes.HEIGHT), _number(tags, codes.WIDTH)
+        self._size = height, width = number(tags, codes.HEIGHT), number(tags, codes.WIDTH)
         self._is_tiled = codes.TILE_WIDTH in tags
-        rows = _number(tags, codes.TILE_HEIGHT) or _number(tags, codes.STRIP_ROWS) or height
-        self._shape = rows, _number(tags, codes.TILE_WIDTH) or width
-        self._compression = _number(tags, codes.COMPRESSION, COMPRESSION.NONE)
-        count = _number(tags, codes.SAMPLES, 1)
-        self._planes = count if _number(tags, codes.PLANAR) == _SEPARATE else 1
-        self._bits = _number(tags, codes.BITS, 1) * count // self._planes
+        rows = number(tags, codes.TILE_HEIGHT) or number(tags, codes.STRIP_ROWS) or height
+        self._shape = rows, number(tags, codes.TILE_WIDTH) or width
+        self._compression = number(tags, codes.COMPRESSION, COMPRESSION.NONE)
+        count = number(tags, codes.SAMPLES, 1)
+        self._planes = count if number(tags, codes.PLANAR) == _SEPARATE else 1
+        self._bits = number(tags, codes.BITS, 1) * count // self._planes
         self._row_bytes = -(-self._shape[1] * self._bits // 8)
         self._is_bare = self._compression == COMPRESSION.NONE and not self._is_tiled
         self._waiting: dict[tuple[int, ...], tuple[Array, int]] = {}  # With the pixels it lacks.
@@ -166,29 +153,32 @@ class Segments:
                 part, ((0, rows - len(part)), (0, columns - part.shape[1]), (0, 0)), "edge"
             )
         if self._compression == COMPRESSION.JPEG:
-            return _jpeg(part, self._quality, _number(tags, codes.SUBSAMPLING) == 2)
+            return _jpeg(part, self._quality, number(tags, codes.SUBSAMPLING) == 2)
         if self._compression == _GROUP_4:
             return _fax(part[..., 0])
-        bits, predictor = _number(tags, codes.BITS, 1), _number(tags, codes.PREDICTOR)
-        return bytes(_COMPRESSORS[self._compression](_rows(part, bits, predictor, self._order)))
+        bits, predictor = number(tags, codes.BITS, 1), number(tags, codes.PREDICTOR)
+        packed = _rows(part, bits, predictor, self._order)
+        return bytes(
+            TIFF.COMPRESSORS[self._compression](packed, **_COMPRESSIONS[self._compression])
+        )
 
     def _write(self, data: bytes, rows: int, plane: int, top: int, left: int) -> None:
         height, width = self._shape
         down, across = -(-self._size[0] // height), -(-self._size[1] // width)
         size = len(data) // rows if self._is_bare else len(data)
         for row, start in enumerate(range(0, len(data), size), top):
-            number = (plane * down + row // height) * across + left // width
+            at = (plane * down + row // height) * across + left // width
             if self._compression != COMPRESSION.NONE:
-                self.starts[number], self.lengths[number] = self._file.seek(0, os.SEEK_END), size
+                self.starts[at], self.lengths[at] = self._file.seek(0, os.SEEK_END), size
             inside = row % height * self._row_bytes + left % width * self._bits // 8
-            self._file.seek(self.starts[number] + inside)
+            self._file.seek(self.starts[at] + inside)
             self._file.write(data[start : start + size])
 
 
 def _rows(part: Array, bits: int, predictor: int, order: str) -> Array:
     """Return the bytes of each row."""
     if bits != 8 * part.itemsize:
-        return np.array(pack_rows(part.reshape(len(part), -1), bits), order="C")
+        return pack_rows(part.reshape(len(part), -1), bits)
     part = np.array(part, order="C")
     if predictor == _FLOAT_DIFFERENCES:
         part = imagecodecs.floatpred_encode(part, axis=-2)
@@ -213,6 +203,5 @@ def _fax(bits: Array) -> bytes:
     file = BytesIO()
     Image.fromarray(bits.astype(bool)).save(file, "TIFF", compression="group4", strip_size=2**30)
     tags = exif.parse(file.getvalue())
-    return file.getvalue()[_number(tags, codes.STRIP_STARTS) :][
-        : _number(tags, codes.STRIP_LENGTHS)
-    ]
+    start, size = (number(tags, code) for code in (codes.STRIP_STARTS, codes.STRIP_LENGTHS))
+    return file.getvalue()[start : start + size]

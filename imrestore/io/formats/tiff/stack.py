@@ -17,7 +17,9 @@ from imrestore.core.picture import Extra, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.core.threads import thread_count
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats import trailers
+from imrestore.io.formats.containers import (
+    trailer,
+)
 from imrestore.io.formats.tiff import samples as tiff_samples
 from imrestore.io.formats.tiff import tags as tiff_tags
 from imrestore.io.formats.tiff.regions import Regions, has_regions
@@ -274,7 +276,7 @@ class Stack:
         end = max(self._extent, self._reader.extent)
         if len(self.source) - end > self._limits.metadata_bytes:
             return [Extra("the bytes after the last page", "TIFF", tiff_tags.POSITIONED)]
-        return [extra for extra in trailers.extras("TIFF", self.source[end:]) if extra.name]
+        return trailer("TIFF", self.source[end:], padding=False)
 
 
 def _count_directories(reader: exif.Reader, limits: Limits) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from tifffile import TIFF
 
 from imrestore.core.picture import Extra, Picture
+from imrestore.io.formats.containers import CREDENTIALS
 from imrestore.io.metadata import exif, photoshop
 from imrestore.io.metadata.exif import DESCRIPTION, REPEATED, Directory, Tag
 from imrestore.io.metadata.resolution import as_fraction
@@ -27,31 +28,18 @@ RESOLUTION = (exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT)
 POSITIONED = b"positioned"
 
 # Remembered, so that the writer can follow them, but written anew.
-_LAYOUT = frozenset(
-    (
-        *(WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC, SAMPLES, STRIP_ROWS, PLANAR, PREDICTOR),
-        *(TILE_WIDTH, TILE_HEIGHT, EXTRA_SAMPLES, SAMPLE_FORMAT, SUBSAMPLING, *RESOLUTION),
-    )
-)
+_LAYOUT = {WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC, SAMPLES, STRIP_ROWS, PLANAR, PREDICTOR}
+_LAYOUT |= {TILE_WIDTH, TILE_HEIGHT, EXTRA_SAMPLES, SAMPLE_FORMAT, SUBSAMPLING, *RESOLUTION}
 # True only of the bytes that the pixels were coded in.
-_CODING = frozenset(
-    (
-        *(266, STRIP_STARTS, STRIP_LENGTHS, 288, 289, 292, 293, TILE_STARTS, TILE_LENGTHS),
-        *(326, 327, 328, SUBIMAGES, JPEG_TABLES, *range(512, 522), 529, 531, 532),
-        *(32995, 32996, 32997, 32998, 50674),
-    )
-)
+_CODING = {266, STRIP_STARTS, STRIP_LENGTHS, 288, 289, 292, 293, *range(TILE_STARTS, 329)}
+_CODING |= {SUBIMAGES, JPEG_TABLES, *range(512, 522), 529, 531, 532, *range(32995, 32999), 50674}
 # Names, camera, date, author, primaries, ratings: these belong to EXIF too, and travel in it.
-_CAMERA = frozenset(
-    (
-        *(269, 271, 272, 285, SOFTWARE, 306, 315, 316, 318, 319, 33432, 18246, 18249),
-        *(*range(40091, 40096), exif.EXIF_DIRECTORY, exif.GPS_DIRECTORY),
-    )
-)
+_CAMERA = {269, 271, 272, 285, SOFTWARE, 306, 315, 316, 318, 319, 33432, 18246, 18249}
+_CAMERA |= {*range(40091, 40096), exif.EXIF_DIRECTORY, exif.GPS_DIRECTORY}
 _FIELDS = frozenset((XMP, IPTC, PHOTOSHOP, ICC, exif.ORIENTATION))
 _FALSE = {
     37724: "Photoshop's layers, which show the picture as it was",
-    52545: "the C2PA content credentials, no longer valid",
+    52545: CREDENTIALS.name,
 }
 # Of TIFF-FX, Olympus, MetaMorph, Zeiss and Hamamatsu.
 _POINTERS = frozenset((400, 33471, 33560, 33628, 33631, 34412, 65426, 65432))
@@ -95,10 +83,10 @@ def with_metadata(page: Picture, reader: exif.Reader, start: int) -> Picture:
     )
     tags = {code: tag for code, tag in tags.items() if code % REPEATED not in passed}
     damaged = [Extra(f"{name(code)}, which is damaged") for code in sorted(reader.missing)]
-    kept = tuple((code, *tag[:3]) for code, tag in tags.items() if _is_movable(code, tag))
+    movable = tuple((code, *tag[:3]) for code, tag in tags.items() if _is_movable(code, tag))
     return replace(
         page.with_storage(
-            tiff_tags=kept, photoshop=fields.get(PHOTOSHOP), extras=(*_extras(tags), *damaged)
+            tiff_tags=movable, photoshop=fields.get(PHOTOSHOP), extras=(*_extras(tags), *damaged)
         ),
         icc=fields.get(ICC),
         xmp=fields.get(XMP),
@@ -162,6 +150,11 @@ def _nodata(page: Picture, directory: Directory) -> float | None:
 def stored(page: Picture) -> Directory:
     """Return the tags that are remembered of the TIFF file that the page came from."""
     return {code: Tag(kind, length, body) for code, kind, length, body in page.storage.tiff_tags}
+
+
+def number(tags: Directory, code: int, default: int = 0) -> int:
+    """Return the first number of a tag."""
+    return (exif.numbers(tags, code) or [default])[0]
 
 
 def directory(page: Picture, order: str) -> Directory:

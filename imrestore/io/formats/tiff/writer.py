@@ -8,9 +8,9 @@ import math
 import os
 import struct
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, partial
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from imrestore.core.arrays import Array
 from imrestore.core.pages import Window, header, whole, windows, with_pixels, with_planes
 from imrestore.core.picture import Picture
 from imrestore.io.files.limits import NO_LIMITS
-from imrestore.io.formats import trailers
+from imrestore.io.formats.containers import (
+    trailer_of,
+)
 from imrestore.io.formats.tiff import refresh as tiff_refresh
 from imrestore.io.formats.tiff import samples as tiff_samples
 from imrestore.io.formats.tiff import segments as tiff_segments
@@ -37,6 +39,7 @@ from imrestore.io.metadata.resizing import nearest_places, resampled
 CLASSIC_BYTES = 2**32 - 2**28
 _HEADER_BYTES = 16
 _MASK = 0b100
+_TILES, _STRIPS = (codes.TILE_STARTS, codes.TILE_LENGTHS), (codes.STRIP_STARTS, codes.STRIP_LENGTHS)
 # Maker notes that begin so count their offsets from their own start, and can be moved.
 _MOVABLE_NOTES = (b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"Apple iOS", b"PENTAX ")
 _GATHERED_REGIONS = 16
@@ -68,14 +71,12 @@ def layout(page: Picture, piece: Picture) -> tuple[Array, Directory]:
     return samples, tags | {codes.WIDTH: width, codes.HEIGHT: height}
 
 
-@dataclass
-class _Written:
+class _Written(NamedTuple):
     """An image whose pixels are in the file."""
 
     tags: Directory
-    starts: list[int]
-    lengths: list[int]
-    nested: list["_Written"] = field(default_factory=list)
+    segments: Segments
+    nested: list["_Written"]
 
 
 class _Image:
@@ -96,7 +97,7 @@ class _Image:
         if not self._layout:
             is_across = piece.pixels.shape[1] == page.pixels.shape[1]
             # The windows of a page that lies on its side come down its columns.
-            is_turned = exif.numbers(exif.parse(page.exif), exif.ORIENTATION) > [4]
+            is_turned = codes.number(exif.parse(page.exif), exif.ORIENTATION) > 4
             waiting = 0 if is_across else len(page.pixels if is_turned else piece.pixels)
             self._layout = tiff_segments.coding(tags, self._old, self._quality > 0, waiting)
             self._segments = Segments(self._file, self._layout, self._order, self._quality)
@@ -112,10 +113,10 @@ class _Image:
         page = refreshed(self._page, self._likeness)
         if self._lost_palette:
             warn(Loss("the palette of a page this large is not kept: its colours are"))
-        count = exif.numbers(self._layout, codes.SAMPLES)[0]
+        count = codes.number(self._layout, codes.SAMPLES)
         tags = codes.directory(page, self._order)
         tags = tiff_refresh.refreshed(tags, page, count, self._summaries, warn)
-        return _Written(tags | self._layout, self._segments.starts, self._segments.lengths)
+        return _Written(tags | self._layout, self._segments, [])
 
 
 class Writer:
@@ -127,7 +128,7 @@ class Writer:
         # The source's byte order, because ImageJ's and others' private tags are in it.
         self._header = source[:4] if source else b"II*\0"
         self._order = ">" if self._header.startswith(b"MM") else "<"
-        self._trailer = trailers.of(first, "TIFF")
+        self._trailer = trailer_of(first, "TIFF")
         self._chain: list[_Written] = []
         self._stack = cache(partial(tiff_stack.Stack, limits=NO_LIMITS))
         file.write(bytes(_HEADER_BYTES))
@@ -198,11 +199,11 @@ class Writer:
         self._file.write(bytes(-self._file.tell() % size))
         starts: list[int] = []
         for page, inner in zip(pages, nested, strict=True):
-            is_tiled = codes.TILE_WIDTH in page.tags
-            tags = dict(page.tags)
-            tags[codes.TILE_STARTS if is_tiled else codes.STRIP_STARTS] = Tag.of(kind, *page.starts)
-            tags[codes.TILE_LENGTHS if is_tiled else codes.STRIP_LENGTHS] = Tag.of(
-                kind, *page.lengths
+            tags, segments = dict(page.tags), page.segments
+            first, second = _TILES if codes.TILE_WIDTH in tags else _STRIPS
+            tags[first], tags[second] = (
+                Tag.of(kind, *segments.starts),
+                Tag.of(kind, *segments.lengths),
             )
             if inner:
                 tags[codes.SUBIMAGES] = Tag.of(kind, *inner)
@@ -238,7 +239,7 @@ def _subimages(page: Picture) -> Iterator[Picture]:
             max(1, round(side * zoom)) for side, zoom in zip(was, page.zoom(), strict=True)
         )
         subimage = subimage.with_storage(size=was)
-        if any(kind & _MASK for kind in exif.numbers(codes.stored(subimage), codes.SUBFILE)):
+        if codes.number(codes.stored(subimage), codes.SUBFILE) & _MASK:
             subimage = header(subimage, size)
         if subimage.storage.source:
             yield subimage

@@ -1,24 +1,14 @@
-"""Making a FITS header true of new pixels: its world coordinates, and its checksums."""
+"""Making the world coordinates of a FITS header true of an enlarged image."""
 
 import re
-
-import numpy as np
 
 from imrestore.io.formats.fits.units import Header
 
 # Keywords for a pixel's size, and the axis that each is along.
-_PIXEL_SIZES = {
-    "XPIXSZ": 1,
-    "YPIXSZ": 2,
-    "PIXSIZE1": 1,
-    "PIXSIZE2": 2,
-    "PIXSCAL1": 1,
-    "PIXSCAL2": 2,
-}
-_PIXEL_SIZES |= {"SECPIX1": 1, "SECPIX2": 2, "PIXSCALE": 1, "SECPIX": 1}
+_PIXEL_SIZES = dict.fromkeys(("XPIXSZ", "PIXSIZE1", "PIXSCAL1", "SECPIX1", "PIXSCALE", "SECPIX"), 1)
+_PIXEL_SIZES |= dict.fromkeys(("YPIXSZ", "PIXSIZE2", "PIXSCAL2", "SECPIX2"), 2)
 _TABULATED = re.compile(r"C[PQ]DIS\d|D2IMDIS\d|AMDX1$")
 _SECTION = re.compile(r"\[(\d+):(\d+), ?(\d+):(\d+)\]")
-_PUNCTUATION = frozenset(b":;<=>?@[\\]^_`")
 
 
 def zoom_header(header: Header, y: float, x: float) -> bool:
@@ -73,35 +63,3 @@ def _section(found: re.Match[str], y: float, x: float) -> str:
     left, right, bottom, top = map(int, found.groups())
     spans = ((left, right, x), (bottom, top, y))
     return f"[{','.join(f'{round((a - 1) * z) + 1}:{round(b * z)}' for a, b, z in spans)}]"
-
-
-def word_sum(data: bytes, position: int = 0) -> int:
-    """Return the sum of the 32-bit words of bytes that start at `position` in their unit."""
-    data = bytes(position % 4) + data + bytes(-(position + len(data)) % 4)
-    return int(np.frombuffer(data, ">u4").sum(dtype=np.uint64))
-
-
-def set_checksums(header: Header, data_sum: int) -> None:
-    """Correct those checksums that the header has, given the sum of its data's words."""
-    if "DATASUM" in header:
-        header["DATASUM"] = str(_folded(data_sum))
-    if "CHECKSUM" in header:
-        header["CHECKSUM"] = "0" * 16
-        header["CHECKSUM"] = _ascii(~_folded(data_sum + word_sum(header.tostring().encode())))
-
-
-def _folded(total: int) -> int:
-    return total and (total - 1) % 0xFFFFFFFF + 1
-
-
-def _ascii(value: int) -> str:
-    """Encode 32 bits as letters and digits with the same sum: appendix J of the FITS standard."""
-    columns = []
-    for byte in (value % 2**32).to_bytes(4):
-        digits = [ord("0") + byte // 4 + byte % 4, *[ord("0") + byte // 4] * 3]
-        for first in (0, 2):
-            while _PUNCTUATION.intersection(digits[first : first + 2]):
-                digits[first], digits[first + 1] = digits[first] + 1, digits[first + 1] - 1
-        columns.append(digits)
-    text = bytes(digit for row in zip(*columns, strict=True) for digit in row).decode()
-    return text[-1] + text[:-1]
