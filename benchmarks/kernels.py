@@ -57,7 +57,7 @@ def main() -> None:
     print("| kernel | microseconds per group | GFLOP/s | share of peak |")
     print("| --- | ---: | ---: | ---: |")
     for name, (groups, operations, work) in kernels.items():
-        seconds = best_seconds(work) / sum(map(len, groups.bands))
+        seconds = best_seconds(work) / sum(map(len, groups.strips))
         rate = operations / seconds
         print(f"| `{name}` | {seconds * 1e6:.1f} | {rate / 1e9:.1f} | {100 * rate / peak:.0f} % |")
 

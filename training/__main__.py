@@ -7,7 +7,7 @@ import click
 import cv2
 import torch
 
-from imrestore.networks import WEIGHTS
+from imrestore.networks.runner import WEIGHTS
 from training import weights
 from training.loop import Recipe, train
 from training.pictures import load

@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image
 
-from imrestore.networks.hints import LOW_FREQUENCIES
+from imrestore.networks.denoiser import LOW_FREQUENCIES
 from training.pictures import Pixels
 
 

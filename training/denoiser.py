@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from imrestore.networks.hints import PLANES, encode_levels, hint_planes
+from imrestore.networks.denoiser import PLANES, encode_levels, hint_planes
 from training.damage import KINDS, example
 from training.layers import DETAIL_GAIN, convolution, residuals
 from training.loop import Batch, Recipe, decibels

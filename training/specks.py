@@ -11,9 +11,8 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from imrestore.estimation.impulses.neighbours import windows
-from imrestore.estimation.impulses.peaks import DISTANCE, FEATURES, REACH, find_peaks
-from imrestore.estimation.impulses.specks import TRAINED_RATE
+from imrestore.core.imageops import windows
+from imrestore.estimation.impulses.specks import DISTANCE, FEATURES, REACH, TRAINED_RATE, find_peaks
 from training.layers import convolution
 from training.loop import Batch, Recipe
 from training.marks.lookalikes import eyes, lettering, stars

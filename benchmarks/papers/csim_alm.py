@@ -5,13 +5,14 @@ from itertools import islice, product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from benchmarks.papers import csim_ratio as ratio
 from benchmarks.papers.settings import paper_parameters
 from benchmarks.papers.sheet import Images, Panel, Sheet
 from imrestore import fsim, psnr, ssim
 from imrestore.operators.base import Identity
 from imrestore.operators.dictionaries import patch_dictionary
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.papers.csim import alm, filters, fista, patch, ratio
+from imrestore.solvers.papers.csim import alm, filters, fista, patch
 from imrestore.solvers.papers.csim.recovery import recover_patches
 
 SNR_DB = 1.0
@@ -159,7 +160,7 @@ def errors(algorithm, parameters, truth, mask, atoms):
     """Return the mean relative error of the coefficients after each iteration."""
     steps = islice(algorithm(truth @ atoms.T * mask, mask, atoms, parameters), ITERATIONS)
     norms = np.linalg.norm(truth, axis=1)
-    return [np.mean(np.linalg.norm(step.estimate - truth, axis=1) / norms) for step in steps]
+    return [np.mean(np.linalg.norm(found - truth, axis=1) / norms) for found, _ in steps]
 
 
 def patch_scores(clean, recovered):

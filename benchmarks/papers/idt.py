@@ -12,7 +12,7 @@ from imrestore.operators.base import Identity
 from imrestore.operators.dct import Dct
 from imrestore.priors.shrinkage import exponential
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.papers.idt import acwmf, amf, basic, declick, modified
+from imrestore.solvers.papers.idt import basic, declick, medians, modified
 from imrestore.solvers.papers.idt.separation import separate_in_turn
 
 SHAPE = (200, 200, 1)
@@ -44,8 +44,8 @@ def _synthetic(sheet: Sheet, rng: np.random.Generator) -> None:
             )
             signal = Dct(SHAPE).adjoint(coefficients)
             observed = signal + noise
-            found = separate_in_turn(observed, observed, levels, lambda index, _: levels[index])
-            ratios.append(_snr(signal, found.noise - noise))
+            found, _ = separate_in_turn(observed, observed, levels, lambda index, _: levels[index])
+            ratios.append(_snr(signal, found - noise))
         solved = f"{sum(ratio > 60 for ratio in ratios)} of {TRIALS}"
         rows.append(
             {
@@ -60,7 +60,12 @@ def _synthetic(sheet: Sheet, rng: np.random.Generator) -> None:
 
 def _impulses(images: Images, sheet: Sheet, rng: np.random.Generator) -> None:
     """Tables II and III, and Figures 2 to 4."""
-    solvers = {"amf": amf, "acwmf": acwmf, "idt-basic": basic, "idt": modified}
+    solvers = {
+        "amf": medians.AMF,
+        "acwmf": medians.ACWMF,
+        "idt-basic": basic.SOLVER,
+        "idt": modified.SOLVER,
+    }
     rows = []
     for extremes, random in DAMAGE:
         problems = []
@@ -69,7 +74,7 @@ def _impulses(images: Images, sheet: Sheet, rng: np.random.Generator) -> None:
             noisy = np.where(chance < extremes + random, np.floor(256 * values), image)
             noisy = np.where(chance < extremes, 255 * values.round(), noisy)
             problems.append(Problem(observed=noisy, operator=Identity(image.shape)))
-        methods = {name: (part.SOLVER, part.SOLVER.parameters()) for name, part in solvers.items()}
+        methods = {name: (solver, solver.parameters()) for name, solver in solvers.items()}
         smoothing = 0.4 if extremes + random < 0.2 else 0.55
         printed = paper_parameters("idt", modified.SOLVER, smoothing=smoothing)
         methods["idt, paper"] = (modified.SOLVER, printed)

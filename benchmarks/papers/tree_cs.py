@@ -9,7 +9,7 @@ from imrestore.core.arrays import Floats
 from imrestore.operators.wavelet import Wavelet
 from imrestore.sensing.permuted_dct import StructurallyRandom
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.papers.tree import fpc, tssp, weighted
+from imrestore.solvers.papers.tree import tssp, weighted
 from imrestore.solvers.papers.tree.lasso import FixedPoint
 
 RATES = (0.05, 0.1, 0.2, 0.3, 0.5)
@@ -36,7 +36,7 @@ def run(images: Images, sheet: Sheet) -> None:
 def _rates(images: Images, sheet: Sheet) -> None:
     """Figures 2 to 5, with the unweighted LASSO that the text compares against."""
     methods = {
-        "fpc": (fpc.SOLVER, paper_parameters("tree-cs", fpc.SOLVER)),
+        "fpc": (weighted.FPC, paper_parameters("tree-cs", weighted.FPC)),
         "tssp": (tssp.SOLVER, paper_parameters("tree-cs", tssp.SOLVER)),
         "tssp, defaults": (tssp.SOLVER, tssp.SOLVER.parameters()),
         "weighted-l1, defaults": (weighted.SOLVER, weighted.SOLVER.parameters()),

@@ -1,8 +1,9 @@
-"""Morphology, pyramids and smooth fills, mostly in numpy: scipy takes long to import.
+"""Morphology, neighbours, pyramids and fills, mostly in numpy: scipy takes long to import.
 
 Each works on the first two axes, of a plane or of (height, width, channels).
 """
 
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -11,10 +12,11 @@ from imrestore.core.arrays import Array, Bools, Floats
 
 # Smoothing passes at each level of a pyramid fill. Fewer leave the coarser level's blocks showing.
 RELAXATIONS = 4
-# More carry a slope further into a fill, each in two passes over the image.
-PLATE_RELAXATIONS = 48
 # Under this share of holes, smoothing them one by one is quicker than smoothing everything.
 FEW_HOLES = 0.06
+SIDES = [(-1, 0), (1, 0), (0, -1), (0, 1)]
+RING = [*SIDES, (-1, -1), (-1, 1), (1, -1), (1, 1)]
+NEAR = [(y, x) for y in range(-2, 3) for x in range(-2, 3) if y or x]
 
 
 def any_channel(flags: Bools) -> Bools:
@@ -147,14 +149,61 @@ def pyramid_fill(image: Floats, known: Bools) -> Floats:
     return filled
 
 
-def continue_slopes(image: Floats, unknown: Bools) -> None:
-    """Relax a fill, in place, towards a thin plate, which unlike a membrane has no kink."""
-    ends = image.min(), image.max()
-    for _ in range(PLATE_RELAXATIONS):
-        bend = image - soften(image)
-        np.subtract(image, 1.8 * (bend - soften(bend)), out=image, where=unknown)  # Stable under 2.
-        image.clip(*ends, out=image)
-
-
 def _repeat_border(image: Floats, rows: tuple[int, int], columns: tuple[int, int]) -> Floats:
     return np.pad(image, [rows, columns] + [(0, 0)] * (image.ndim - 2), "edge")
+
+
+def ring(radius: int) -> list[tuple[int, int]]:
+    """Return the offsets on the border of a square."""
+    span = range(-radius, radius + 1)
+    return [(y, x) for y in span for x in span if radius in (abs(y), abs(x))]
+
+
+def shifted(image: Array, offsets: Sequence[tuple[int, int]]) -> list[Array]:
+    """Return each sample's neighbour at each offset, mirrored about the border pixels."""
+    reach = max(max(map(abs, offset)) for offset in offsets)
+    padded = np.pad(image, [(reach, reach), (reach, reach), (0, 0)], "reflect")
+    height, width = image.shape[:2]
+    return [
+        padded[reach + down : reach + down + height, reach + across : reach + across + width]
+        for down, across in offsets
+    ]
+
+
+def around(image: Array, offsets: Sequence[tuple[int, int]] = RING) -> list[Array]:
+    """Return the nearest neighbours, without those that a side of one pixel lacks."""
+    height, width = image.shape[:2]
+    real = [(y, x) for y, x in offsets if (height > 1 or not y) and (width > 1 or not x)]
+    return shifted(image, real or offsets)
+
+
+def windows(image: Array, places: tuple[Array, ...], radius: int) -> Array:
+    """Return the squares about some pixels, (places, side, side, channels), mirrored likewise."""
+    offsets = np.arange(2 * radius + 1)
+    rows, columns = (
+        np.pad(np.arange(length), radius, "reflect")[centres[:, None] + offsets]
+        for length, centres in zip(image.shape, places, strict=False)
+    )
+    return np.asarray(image[rows[:, :, None], columns[:, None, :]])
+
+
+def fill_along_lines(plane: Floats, holes: Bools, reach: int = 6) -> Floats:
+    """Fill each hole linearly along four directions, trusting those whose two ends agree."""
+    places = np.nonzero(holes[..., 0])
+    values, missing = (windows(each, places, reach)[..., 0] for each in (plane, holes))
+    steps, each, guesses, gaps = np.arange(1, reach + 1), np.arange(len(values)), [], []
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        ends, weights = [], []
+        for sign in (1, -1):
+            ray = np.s_[:, reach + sign * down * steps, reach + sign * across * steps]
+            first = missing[ray].argmin(axis=1)
+            weights.append(np.where(missing[ray][each, first], 1e-9, 1 / steps[first]))
+            ends.append(values[ray][each, first])
+        guesses.append(np.average(ends, 0, weights) if len(values) else ends[0])
+        # A direction that runs along the track has no ends.
+        gaps.append(np.where(np.minimum(*weights) < 1e-6, np.inf, np.abs(ends[0] - ends[1])))
+    spread = np.minimum(gaps, 1e9)
+    trust = (spread + spread.min(axis=0) + 1e-9) ** -2.0
+    filled = plane.copy()
+    filled[places] = ((trust * guesses).sum(axis=0) / trust.sum(axis=0))[:, None]
+    return filled

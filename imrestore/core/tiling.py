@@ -1,19 +1,24 @@
-"""Run a local method over a large image in overlapping tiles, so that its memory is bounded."""
+"""The parts of a large image: overlapping tiles for a local method, and samples for an estimate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import count, pairwise, product
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
 
-from imrestore.core.arrays import Floats, Shape
-from imrestore.core.progress import Progress, part_of
+from imrestore.core.arrays import Array, Floats, Shape
+from imrestore.core.progress import Progress, ignore_progress, part_of
+from imrestore.core.threads import thread_map
 
 Window = tuple[slice, slice]
 TileSize = Annotated[int, Meta(ge=64, description="Larger images are solved in tiles this wide")]
 DEFAULT_TILE = 1024  # Wider tiles waste less on margins, and take more memory.
+# Narrower tiles spread over more cores. So threads cut the longer side in about `PIECES`, down to
+# this width.
+NARROWEST_TILE, PIECES = 384, 3
+MOST_SAMPLES = 1 << 16  # Enough for the 0.1 % quantiles to hold still, and sorted in a millisecond.
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,8 @@ def tiles(shape: Shape, size: int, margin: int, align: int = 1) -> list[Tile]:
     margin = -(-margin // align) * align
 
     def spans(length: int) -> list[tuple[slice, slice]]:
-        count = -(-length // size)
-        edges = sorted({length * index // count // align * align for index in range(count)})
+        pieces = -(-length // size)
+        edges = sorted({length * index // pieces // align * align for index in range(pieces)})
         return [
             (slice(start, stop), slice(max(start - margin, 0), min(stop + margin, length)))
             for start, stop in pairwise([*edges, length])
@@ -59,21 +64,86 @@ def widen(window: Window, margin: int) -> Window:
 def solve_in_tiles(
     solve: Callable[[Window, Progress], Floats],
     shape: Shape,
-    *,
-    size: int,
-    margin: int,
     progress: Progress,
+    *,
+    margin: int,
+    size: int = DEFAULT_TILE,
     align: int = 1,
+    threaded: bool = False,
 ) -> Floats:
     """Assemble an image of `shape` from ``solve(window, progress)`` of each tile's window.
 
     The margin is thrown away, so it must cover the distance over which pixels affect each other.
     """
-    pieces = tiles(shape, size, margin, align)
-    if len(pieces) == 1:
-        return solve(pieces[0].window, progress)
+    pieces, finished = tiles(shape, size, margin, align), count(1)
     image = np.empty(shape, np.float32)
-    for index, tile in enumerate(pieces):
-        solved = solve(tile.window, part_of(progress, index, len(pieces)))
-        image[tile.core] = solved[tile.core_in_window]
+
+    def fill(index: int) -> None:
+        tile = pieces[index]
+        part = ignore_progress if threaded else part_of(progress, index, len(pieces))
+        image[tile.core] = solve(tile.window, part)[tile.core_in_window]
+        progress(next(finished) / len(pieces))
+
+    list((thread_map if threaded else map)(fill, range(len(pieces))))
     return image
+
+
+def map_tiles(
+    function: Callable[[Floats], Floats],
+    image: Floats,
+    *,
+    margin: int,
+    align: int = 1,
+    scale: int = 1,
+    channels: int | None = None,
+    progress: Progress | None = None,
+) -> Floats:
+    """Apply, a thread to a tile, a `function` whose result is `scale` times as large as its tile.
+
+    A tile starts on a multiple of `align` and is mirrored out to the next, so that a strided
+    network meets every pixel in one phase.
+    """
+
+    def solve(window: Window, _: Progress) -> Floats:
+        tile = image[reduced(window, scale)]
+        if any(padding := [-side % align for side in tile.shape[:2]]):
+            tile = np.pad(tile, [(0, padding[0]), (0, padding[1]), (0, 0)], "symmetric")
+        return function(tile)
+
+    height, width = image.shape[:2]
+    size = min(max(-(-max(height, width) // PIECES), NARROWEST_TILE), DEFAULT_TILE)
+    return solve_in_tiles(
+        solve,
+        (height * scale, width * scale, channels or image.shape[2]),
+        progress or ignore_progress,
+        margin=margin * scale,
+        size=size * scale,
+        align=align * scale,
+        threaded=True,
+    )
+
+
+def reduced(window: Window, factor: int) -> Window:
+    """Return the same part of an image that is `factor` times smaller."""
+    rows, columns = (slice(span.start // factor, span.stop // factor) for span in window)
+    return rows, columns
+
+
+def sample(image: Array) -> Array:
+    """Return an even grid of an image's pixels, few enough for quick statistics."""
+    step = int((image.shape[0] * image.shape[1] / MOST_SAMPLES) ** 0.5) or 1
+    return image[::step, ::step]
+
+
+def spread_crops(image: Array, height: int, width: int) -> list[Array]:
+    """Return up to 16 views of at most that size, evenly spread and on JPEG's grid of 8."""
+    room = max(len(image) // height, 1), max(image.shape[1] // width, 1)
+    across = min(room[1], max(4, 16 // room[0]))
+    tops, lefts = (
+        [max(int((index + 0.5) * length / number - side / 2), 0) & ~7 for index in range(number)]
+        for length, side, number in [
+            (len(image), height, min(room[0], 16 // across)),
+            (image.shape[1], width, across),
+        ]
+    )
+    return [image[top : top + height, left : left + width] for top in tops for left in lefts]

@@ -1,5 +1,1 @@
 """Small convolutional networks, which `training/` makes and onnxruntime runs."""
-
-from pathlib import Path
-
-WEIGHTS = Path(__file__).parent / "weights"

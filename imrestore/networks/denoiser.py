@@ -6,19 +6,11 @@ from typing import Literal
 import numpy as np
 
 from imrestore.core.arrays import Floats
-from imrestore.estimation.noise.jpeg_grid import BLOCK, JpegGrid
-from imrestore.networks.hints import decode_levels, hint_planes
-from imrestore.networks.runner import (
-    Window,
-    as_rgb,
-    in_view,
-    infer,
-    infer_all,
-    map_tiles,
-    self_ensemble,
-)
+from imrestore.core.progress import Progress, ignore_progress
+from imrestore.core.tiling import map_tiles
+from imrestore.networks.runner import as_rgb, infer, infer_all, self_ensemble
 
-# The network's coarsest level has one value for a square this wide.
+# The network's coarsest level has one value for a square this wide, as a JPEG has one block.
 STRIDE = 8
 # Wider margins hide the tiles' seams better under strong noise, and cost their area.
 MARGIN = 24
@@ -27,16 +19,22 @@ NETWORK_RANGE = -100.0, 355.0
 
 Levels = Callable[[Floats], Floats]
 Network = Literal["denoiser", "camera_denoiser"]
+PLANES = 8  # of the hints, whose coding the training shares
+# Noise under this standard deviation, on a 0-255 scale, is as good as none.
+LEVEL_FLOOR = 0.5
+# The coefficients of a JPEG block whose steps stand for its whole table.
+LOW_FREQUENCIES = (0, 1, 1), (1, 0, 1)
 
 
 def denoise(
     image: Floats,
     sigma: float | Levels | None = None,
     *,
-    grid: JpegGrid | None = None,
+    origin: tuple[int, int] = (0, 0),
+    step: float | None = None,
     views: int = 1,
     network: Network = "denoiser",
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = ignore_progress,
 ) -> Floats:
     """Remove noise and compression artefacts. With `sigma`, this is a plug-and-play prior.
 
@@ -47,33 +45,29 @@ def denoise(
     sigma : float or callable, optional
         Standard deviation of the noise, up to about 60. A function takes an RGB tile and returns
         the `levels` of `hint_planes`. Without it the network judges each place for itself.
-    grid : JpegGrid, optional
+    origin, step
+        The corner of a JPEG's first whole block, and its quantisation step.
     views : int
         The size of the self-ensemble, from 1 to 8; the time grows in step.
     network : str
         ``"camera_denoiser"`` takes little over half the time, and knows only colour cameras' noise.
     """
-    top, left = (-start % BLOCK for start in grid.origin) if grid else (0, 0)
+    top, left = (-start % STRIDE for start in origin)
 
     def predict(view: Floats) -> Floats:
-        hints = hint_planes(view.shape, _levels(view, sigma), grid.step if grid else None)
+        hints = hint_planes(view.shape, _levels(view, sigma), step)
         planes = view.transpose(2, 0, 1).copy().transpose(1, 2, 0)  # The network's own layout.
         planes += 255 * infer(network, planes / 255, hints)
         return planes
 
-    def denoise_tile(tile: Floats, window: Window) -> Floats:
+    def denoise_tile(tile: Floats) -> Floats:
         # The network knows JPEG blocks that start at the corner.
-        padding = (top, -top % BLOCK), (left, -left % BLOCK), (0, 0)
+        padding = (top, -top % STRIDE), (left, -left % STRIDE), (0, 0)
         aligned = np.pad(tile, padding, "symmetric")
         clean = as_rgb(lambda rgb: self_ensemble(predict, rgb, views), aligned)
         return clean[top : top + tile.shape[0], left : left + tile.shape[1]]
 
     return map_tiles(denoise_tile, image, margin=MARGIN, align=STRIDE, progress=progress)
-
-
-def denoise_view(image: Floats, sigma: float, turn: int) -> Floats:
-    """Remove white noise in one of 8 views. A solver's rounds take turns, as a free ensemble."""
-    return in_view(lambda view: denoise(view, sigma), image, turn)
 
 
 def _levels(rgb: Floats, sigma: float | Levels | None) -> Floats | None:
@@ -95,4 +89,34 @@ def probe(tile: Floats, step: float | None) -> tuple[Floats, Floats]:
     change, codes = infer_all("denoiser", rgb / 255, hint_planes(tile.shape, None, step))
     if tile.shape[2] == 1:
         change = change.mean(axis=2, keepdims=True)
-    return tile + 255 * change, decode_levels(codes)
+    return tile + 255 * change, np.maximum(np.exp(2 * (codes + 1)) - LEVEL_FLOOR, 0)
+
+
+def encode_levels(levels: Floats) -> Floats:
+    """Return standard deviations on the network's scale, about -1 to 1."""
+    return np.asarray(np.log(levels + LEVEL_FLOOR) / 2 - 1)
+
+
+def hint_planes(shape: tuple[int, ...], levels: Floats | None, step: float | None) -> Floats:
+    """Return the hints for a picture of `shape`, at half its size. Zeros mean "not known".
+
+    Parameters
+    ----------
+    levels : ndarray, optional
+        Standard deviation of the noise in brightness and in colour differences, before any
+        compression: a pair, or a map of pairs at half size.
+    step : float, optional
+        Quantisation step of a JPEG whose blocks start at the picture's corner.
+    """
+    height, width = shape[0] // 2, shape[1] // 2
+    # Plane by plane in memory, as the network takes them.
+    planes = np.zeros((PLANES, height, width), np.float32).transpose(1, 2, 0)
+    if levels is not None:
+        planes[..., 0] = 1
+        planes[..., 1:3] = encode_levels(levels)
+    if step is not None:
+        planes[..., 3] = np.log(1 + step) / 2
+        place_in_block = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]]) / 2
+        planes[..., 4:6] = place_in_block[np.arange(height) % 4, None]
+        planes[..., 6:8] = place_in_block[np.arange(width) % 4]
+    return planes

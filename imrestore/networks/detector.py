@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from imrestore.core.arrays import Floats
-from imrestore.networks.runner import infer, map_tiles, self_ensemble
+from imrestore.core.contrast import find_stretch
+from imrestore.core.tiling import map_tiles
+from imrestore.networks.runner import infer, self_ensemble
 
 ALIGN = 16  # the network halves the picture four times
 # The network was trained on crops this far from middle to edge, and gains nothing from more.
@@ -18,7 +20,7 @@ DIMMEST_WHITE = 128.0
 def exposure_gain(image: Floats) -> float:
     """Return the factor, at least 1, that brings a dim scan into the range of training."""
     step = int((image.shape[0] * image.shape[1] / 250_000) ** 0.5) + 1
-    return DIMMEST_WHITE / float(np.clip(image[::step, ::step].max(), 16, DIMMEST_WHITE))
+    return find_stretch(np.array([0, image[::step, ::step].max()]), DIMMEST_WHITE, most=8).gain
 
 
 def log_odds(
@@ -31,7 +33,7 @@ def log_odds(
         height, width = blocks.shape[:2]
         return blocks.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width, 1)
 
-    def classify_tile(tile: Floats, _: object) -> Floats:
+    def classify_tile(tile: Floats) -> Floats:
         if tile.shape[2] != 3:
             tile = np.repeat(tile.mean(axis=2, keepdims=True), 3, axis=2)
         return self_ensemble(classify, np.clip(tile * np.float32(gain / 255), 0, 1), views)

@@ -1,22 +1,16 @@
-"""Run a network with onnxruntime, in tiles that share the thread budget."""
+"""Run a network with onnxruntime, alone or as a self-ensemble."""
 
 import threading
 from collections.abc import Callable
 from functools import cache
-from itertools import count, pairwise, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from imrestore.core.arrays import Floats
-from imrestore.core.threads import thread_map
-from imrestore.networks import WEIGHTS
 
-Window = tuple[slice, slice]
-
-# Wider tiles waste less on margins; narrower ones take less memory and spread over more cores. So
-# a picture's longer side is cut in about `PIECES`, within these widths.
-TILE, WIDEST_TILE, PIECES = 384, 1024, 3
+WEIGHTS = Path(__file__).parent / "weights"
 
 _loading = threading.Lock()
 
@@ -35,47 +29,6 @@ def infer_all(name: str, *images: Floats) -> list[Floats]:
         for port, image in zip(session.get_inputs(), images, strict=True)
     }
     return [result[0].transpose(1, 2, 0) for result in session.run(None, feeds)]
-
-
-def map_tiles(
-    function: Callable[[Floats, Window], Floats],
-    image: Floats,
-    *,
-    margin: int,
-    align: int = 1,
-    scale: int = 1,
-    channels: int | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Floats:
-    """Assemble ``function(tile, window)``, which is `scale` times as large as its tile.
-
-    A tile is ``image[window]``, mirrored at its far sides up to multiples of `align`. It starts
-    on such a multiple too, so a strided network meets every pixel in one phase. The margin is
-    thrown away, and must cover the distance over which pixels affect each other.
-    """
-    height, width = image.shape[:2]
-    result = np.empty((height * scale, width * scale, channels or image.shape[2]), np.float32)
-    margin = -(-margin // align) * align
-    side = min(max(-(-max(height, width) // PIECES), TILE), WIDEST_TILE)
-    cores = list(product(_spans(height, side, align), _spans(width, side, align)))
-    finished = count(1)
-
-    def fill(core: Window) -> None:
-        rows, columns = (slice(max(s.start - margin, 0), s.stop + margin) for s in core)
-        tile = image[rows, columns]
-        if any(padding := [-side % align for side in tile.shape[:2]]):
-            tile = np.pad(tile, [(0, padding[0]), (0, padding[1]), (0, 0)], "symmetric")
-        inner = tuple(
-            slice((span.start - outer.start) * scale, (span.stop - outer.start) * scale)
-            for span, outer in zip(core, (rows, columns), strict=True)
-        )
-        place = tuple(slice(span.start * scale, span.stop * scale) for span in core)
-        result[place] = function(tile, (rows, columns))[inner]
-        if progress:
-            progress(next(finished) / len(cores))
-
-    thread_map(fill, cores)
-    return result
 
 
 def self_ensemble(function: Callable[[Floats], Floats], image: Floats, views: int) -> Floats:
@@ -100,12 +53,6 @@ def as_rgb(function: Callable[[Floats], Floats], image: Floats) -> Floats:
         return function(image)
     greys = (image[..., [channel] * 3] for channel in range(image.shape[2]))
     return np.stack([function(grey).mean(axis=2) for grey in greys], axis=2)
-
-
-def _spans(length: int, side: int, align: int) -> list[slice]:
-    pieces = -(-length // side)
-    edges = [length * index // pieces // align * align for index in range(pieces)]
-    return [slice(start, stop) for start, stop in pairwise([*edges, length])]
 
 
 @cache

@@ -1,14 +1,15 @@
 """Super-resolution by a network, to any size."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from imrestore.core.arrays import Floats, Shape
-from imrestore.networks.runner import Window, as_rgb, infer, map_tiles, self_ensemble
+from imrestore.core.progress import Progress
+from imrestore.core.tiling import map_tiles
+from imrestore.networks.runner import as_rgb, infer, self_ensemble
 from imrestore.operators.downsample import Resize
 
 FACTORS = 2, 3, 4
@@ -16,14 +17,8 @@ FACTORS = 2, 3, 4
 MARGIN = 12
 
 
-def upscale(
-    image: Floats,
-    size: Shape,
-    *,
-    views: int = 1,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> Floats:
-    """Enlarge a sound image in 0-255 by whole factors, and reduce that to (height, width)."""
+def upscale(image: Floats, size: Shape, views: int = 1, progress: Progress | None = None) -> Floats:
+    """Enlarge an undamaged image in 0-255 by whole factors, and reduce that to (height, width)."""
     factors = _factors(max(size[0] / image.shape[0], size[1] / image.shape[1]))
     for index, factor in enumerate(factors):
         image = map_tiles(
@@ -58,7 +53,7 @@ def _factors(ratio: float) -> list[int]:
     return min(plans, key=lambda plan: (math.prod(plan), len(plan)))
 
 
-def _enlarge_tile(tile: Floats, window: Window, *, factor: int, views: int) -> Floats:
+def _enlarge_tile(tile: Floats, factor: int, views: int) -> Floats:
     def enlarge(view: Floats) -> Floats:
         height, width = view.shape[:2]
         change = infer("upscaler", view / 255, output=FACTORS.index(factor))

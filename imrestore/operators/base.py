@@ -12,6 +12,8 @@ FIT_ITERATIONS = 50  # caps the cost of a fit; a solver's next round mends the r
 FIT_TOLERANCE = 1e-5  # of the first gradient; single precision reaches little further
 POWER_ITERATIONS = 30  # more bring the norm closer from below, at two transforms each
 
+Linear = Callable[[Floats], Floats]
+
 
 class Operator(ABC):
     """A real linear map from an image, (height, width, channels), to what was observed.
@@ -66,12 +68,12 @@ class Operator(ABC):
         if self.orthonormal_rows:
             return 1.0
         vector: Floats = np.random.default_rng(0).random(self.input_shape, dtype=np.float32)
-        length = _energy(vector) ** 0.5
+        length = inner(vector, vector) ** 0.5
         for _ in range(POWER_ITERATIONS):
             if length == 0:
                 break
             vector = self.adjoint(self.forward(vector / length))
-            length = _energy(vector) ** 0.5
+            length = inner(vector, vector) ** 0.5
         return float(length**0.5)
 
 
@@ -166,30 +168,58 @@ class Composition(Operator):
         return observed
 
 
-def _energy(values: Floats) -> float:
-    return float(np.square(values).sum(dtype=np.float64))
+def without_mask(operator: Operator) -> tuple[Operator, Bools | None]:
+    """Return what comes before a final mask, and the samples that it keeps; None if it has none."""
+    *steps, last = operator.steps if isinstance(operator, Composition) else [operator]
+    if not isinstance(last, Mask):
+        return operator, None
+    steps = steps or [Identity(last.input_shape)]
+    return steps[0] if len(steps) == 1 else Composition(steps), last.known
+
+
+def inner(first: Floats, second: Floats) -> float:
+    """Return the inner product, summed in double precision."""
+    return float((first * second).sum(dtype=np.float64))
+
+
+def conjugate_gradients(
+    matrix: Linear, right: Floats, steps: int, tolerance: float, precondition: Linear | None = None
+) -> Floats:
+    """Solve ``matrix(x) = right`` from zero, for as long as the matrix curves upwards."""
+    solution, direction, energy = np.zeros_like(right), np.zeros_like(right), 1.0
+    for index in range(steps):
+        descent = precondition(right) if precondition else right
+        previous, energy = energy, inner(right, descent)
+        if not index:
+            small = max(energy * tolerance**2, 0)
+        if energy <= small:
+            break
+        direction = descent + energy / previous * direction
+        bent = matrix(direction)
+        curvature = inner(direction, bent)
+        solution += energy / (abs(curvature) or np.inf) * direction
+        if curvature <= 0:
+            break
+        right = right - energy / curvature * bent
+    return solution
 
 
 def damped_least_squares(
-    forward: Callable[[Floats], Floats],
-    adjoint: Callable[[Floats], Floats],
-    residual: Floats,
-    weight: float,
-    iterations: int = FIT_ITERATIONS,
+    forward: Linear, adjoint: Linear, residual: Floats, weight: float, steps: int = FIT_ITERATIONS
 ) -> Floats:
-    """Minimise ``|A x - residual|^2 + weight |x|^2`` by conjugate gradients from zero."""
+    """Minimise ``|A x - residual|^2 + weight |x|^2`` by CGLS, which bears a singular A."""
     direction = gradient = adjoint(residual)
     solution = np.zeros_like(gradient)
-    slope = _energy(gradient)
+    slope = inner(gradient, gradient)
     small = slope * FIT_TOLERANCE**2
-    for _ in range(iterations):
+    for _ in range(steps):
         if slope <= small:
             break
         seen = forward(direction)
-        step = slope / (_energy(seen) + weight * _energy(direction))
+        step = slope / (inner(seen, seen) + weight * inner(direction, direction))
         solution += step * direction
         residual = residual - step * seen
         gradient = adjoint(residual) - weight * solution
-        previous, slope = slope, _energy(gradient)
+        previous, slope = slope, inner(gradient, gradient)
         direction = gradient + slope / previous * direction
     return solution

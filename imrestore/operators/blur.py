@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from imrestore.core.arrays import Array, Bools, Floats, Shape
-from imrestore.operators.base import Operator
+from imrestore.operators.base import Linear, Operator, conjugate_gradients
 from imrestore.operators.kernels import as_kernel
 
 AXES = (0, 1)
@@ -58,23 +58,19 @@ class Blur(Operator):
             fft.next_fast_len(shape[axis] + 2 * self._margins[axis], real=True) for axis in AXES
         ]
 
-    def cropped(self, shape: Shape) -> "Blur":
-        """Return the same blur for a tile of `shape`."""
-        return Blur(shape, self.kernel)
-
     def forward(self, image: Floats) -> Floats:
         if self.symmetric:
             return _from_cosines(_to_cosines(image) * self._gains.astype(image.dtype))
         rows, columns = self._margins
         mirrored = np.pad(image, [(rows, rows), (columns, columns), (0, 0)], "symmetric")
-        blurred = self._filter(mirrored, self._response)
+        blurred = _filter(mirrored, self._response, self._padded)
         return blurred[rows : rows + image.shape[0], columns : columns + image.shape[1]]
 
     def adjoint(self, observed: Floats) -> Floats:
         if self.symmetric:
             return self.forward(observed)
         placed = np.pad(observed, [*((margin, 0) for margin in self._margins), (0, 0)])
-        spread = self._filter(placed, self._response.conj())
+        spread = _filter(placed, self._response.conj(), self._padded)
         for axis in AXES:
             spread = _fold(spread, axis, observed.shape[axis], self._margins[axis])
         return spread
@@ -101,34 +97,17 @@ class Blur(Operator):
         """The kernel's Fourier transform on the padded grid."""
         return transfer_function(self.kernel, self._padded)[..., None]
 
-    def _filter(self, image: Floats, response: Array) -> Floats:
-        spectrum = fft.rfft2(image, self._padded, AXES)
-        spectrum *= response.astype(spectrum.dtype)
-        return np.asarray(fft.irfft2(spectrum, self._padded, AXES, overwrite_x=True))
-
     def _correction(self, residual: Floats, weight: float) -> Floats:
-        """Solve ``(A'A + weight) x = A' residual`` by conjugate gradients.
-
-        The periodic blur preconditions it: the two differ only along the borders.
-        """
+        """Solve ``(A'A + weight) x = A' residual``, preconditioned by the periodic blur."""
         height, width = residual.shape[:2]
         inverse = 1 / (np.abs(self._response) ** 2 + max(weight, PRECONDITIONER_FLOOR))
-        gradient = self.adjoint(residual)
-        solution = np.zeros_like(gradient)
-        direction = self._filter(gradient, inverse)[:height, :width]
-        slope = _inner(gradient, direction)
-        small = slope * FIT_TOLERANCE**2
-        for _ in range(FIT_ITERATIONS):
-            if slope <= small:
-                break
-            curvature = self.adjoint(self.forward(direction)) + weight * direction
-            step = slope / _inner(direction, curvature)
-            solution += step * direction
-            gradient = gradient - step * curvature
-            descent = self._filter(gradient, inverse)[:height, :width]
-            previous, slope = slope, _inner(gradient, descent)
-            direction = descent + slope / previous * direction
-        return solution
+        return conjugate_gradients(
+            lambda image: self.adjoint(self.forward(image)) + weight * image,
+            self.adjoint(residual),
+            FIT_ITERATIONS,
+            FIT_TOLERANCE,
+            lambda image: _filter(image, inverse, self._padded)[:height, :width],
+        )
 
 
 class OpenBlur(Operator):
@@ -136,10 +115,11 @@ class OpenBlur(Operator):
 
     Light from outside falls into a photograph. A model that mirrors the picture there is wrong
     along the borders, and its inverse rings from them; this one leaves the outside unknown. So it
-    does the samples that are `clipped`, of which it knows only that they are at least as observed.
+    does the `unseen` samples, of which it knows only that they are at least as observed: clipped
+    highlights, and holes, where minus infinity is observed.
     """
 
-    def __init__(self, shape: Shape, kernel: Floats, clipped: Bools | None = None) -> None:
+    def __init__(self, shape: Shape, kernel: Floats, unseen: Bools | None = None) -> None:
         margins = [side // 2 for side in kernel.shape]
         canvas = [fft.next_fast_len(shape[a] + 2 * margins[a] + 2, real=True) for a in AXES]
         starts = [(canvas[axis] - shape[axis]) // 2 for axis in AXES]
@@ -147,18 +127,18 @@ class OpenBlur(Operator):
         self.input_shape, self.output_shape = (*canvas, shape[2]), shape
         self._response = transfer_function(kernel, canvas)[..., None]
         self._free = np.ones(self.input_shape, bool)
-        self._free[self.frame] = False if clipped is None else clipped
-        self._unseen: Floats | None = None
+        self._free[self.frame] = False if unseen is None else unseen
+        self._blurred: Floats | None = None
 
     def extend(self, image: Floats) -> Floats:
         """Mirror an image of the frame out to the canvas."""
         return np.pad(image, self._padding(), "symmetric")
 
     def forward(self, image: Floats) -> Floats:
-        return self._filter(image, self._response)[self.frame]
+        return _filter(image, self._response)[self.frame]
 
     def adjoint(self, observed: Floats) -> Floats:
-        return self._filter(np.pad(observed, self._padding()), self._response.conj())
+        return _filter(np.pad(observed, self._padding()), self._response.conj())
 
     def fit(self, estimate: Floats, observed: Floats, weight: float = 0.0) -> Floats:
         """Improve a guess at the blurred canvas where it was not seen, then invert all of it.
@@ -167,39 +147,24 @@ class OpenBlur(Operator):
         """
         power = np.abs(self._response) ** 2 + max(weight, 1e-6)
         inverse = 1 / power
-        expected = self._filter(estimate, self._response)
-        if self._unseen is None:
-            self._unseen = expected.copy()
-            self._unseen[self.frame] = observed
-        blurred = self._unseen
+        expected = _filter(estimate, self._response)
+        blurred = self._blurred = expected.copy() if self._blurred is None else self._blurred
         np.copyto(blurred[self.frame], observed, where=~self._free[self.frame])
 
-        # Conjugate gradients on the free samples. Clipped ones need a preconditioner, the inverse
-        # filter's inverse; without it the outside stays nearer to the mirror image, which gains.
-        is_clipped = self._free[self.frame].any()
-        descent = self._filter(expected - blurred, inverse) * self._free
-        direction, energy = np.zeros_like(descent), 1.0
-        for _ in range(FIT_STEPS):
-            smoothed = self._filter(descent, power) * self._free if is_clipped else descent
-            previous, energy = energy, _inner(descent, smoothed)
-            if energy <= 0:
-                break
-            direction = smoothed + energy / previous * direction
-            curved = self._filter(direction, inverse) * self._free
-            step = energy / _inner(direction, curved)
-            blurred += step * direction
-            descent = descent - step * curved
+        def on_free(response: Array) -> Linear:
+            return lambda canvas: _filter(canvas, response) * self._free
+
+        # Free samples in the frame need a preconditioner, the inverse filter's inverse. Without
+        # it the outside stays nearer to the mirror image, which gains.
+        precondition = on_free(power) if self._free[self.frame].any() else None
+        descent = on_free(inverse)(expected - blurred)
+        blurred += conjugate_gradients(on_free(inverse), descent, FIT_STEPS, 0, precondition)
         np.maximum(blurred[self.frame], observed, out=blurred[self.frame])
-        return estimate + self._filter(blurred - expected, self._response.conj() * inverse)
+        return estimate + _filter(blurred - expected, self._response.conj() * inverse)
 
     def _padding(self) -> list[tuple[int, int]]:
         sides = zip(self.frame, self.input_shape, strict=False)
         return [*((span.start, length - span.stop) for span, length in sides), (0, 0)]
-
-    def _filter(self, image: Floats, response: Array) -> Floats:
-        spectrum = fft.rfft2(image, axes=AXES)
-        spectrum *= response.astype(spectrum.dtype)
-        return np.asarray(fft.irfft2(spectrum, image.shape[:2], AXES, overwrite_x=True))
 
 
 def transfer_function(kernel: Floats, shape: Sequence[int]) -> Array:
@@ -217,8 +182,11 @@ def _from_cosines(coefficients: Floats) -> Floats:
     return np.asarray(fft.idctn(coefficients, axes=AXES, norm="ortho", overwrite_x=True))
 
 
-def _inner(first: Floats, second: Floats) -> float:
-    return float((first * second).sum(dtype=np.float64))
+def _filter(image: Floats, response: Array, grid: Sequence[int] | None = None) -> Floats:
+    """Convolve periodically, on the image's own grid or on one that zeros pad it to."""
+    spectrum = fft.rfft2(image, grid, AXES)
+    spectrum *= response.astype(spectrum.dtype)
+    return np.asarray(fft.irfft2(spectrum, grid or image.shape[:2], AXES, overwrite_x=True))
 
 
 def _fold(padded: Floats, axis: int, length: int, margin: int) -> Floats:

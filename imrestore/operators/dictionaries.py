@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Floats, Shape
 
 Family = Literal["dct", "haar-packet", "sym4-packet"]
 
@@ -41,7 +41,15 @@ def cosines(length: int, count: int) -> Floats:
 def _packets(wavelet: str, length: int, depth: int) -> Floats:
     import pywt
 
-    bands = [np.eye(length)]
+    packets = [np.eye(length)]
     for _ in range(depth):
-        bands = [half for band in bands for half in pywt.dwt(band, wavelet, "periodization")]
-    return np.hstack(bands)
+        packets = [
+            half for packet in packets for half in pywt.dwt(packet, wavelet, "periodization")
+        ]
+    return np.hstack(packets)
+
+
+def laplacian_eigenvalues(shape: Shape) -> Floats:
+    """Return those of minus the Laplacian with mirrored borders, laid out as the DCT is."""
+    rows, columns = (2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in shape[:2])
+    return np.asarray(np.add.outer(rows, columns)[..., None])

@@ -94,10 +94,6 @@ class Downsample(Resize):
                 _selection(np.arange(count) * factor, length) for length, count in self._sides
             )
 
-    def cropped(self, shape: Shape) -> "Downsample":
-        """Return the same reduction for a tile of `shape` that starts on a multiple of `factor`."""
-        return Downsample(shape, self.factor, self.reduction)
-
 
 def _selection(kept: Array, length: int) -> Any:
     count = len(kept)

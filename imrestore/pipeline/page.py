@@ -10,11 +10,11 @@ from imrestore.core.imageops import any_channel
 from imrestore.core.picture import Picture
 from imrestore.core.progress import part_of
 from imrestore.io.metadata.resizing import resampled, resized
-from imrestore.operators.base import Mask, Operator
+from imrestore.operators.base import Composition, Mask, Operator, without_mask
 from imrestore.pipeline.holes import find_holes, find_marks
 from imrestore.pipeline.solve import build_operator, solve
 from imrestore.pipeline.step import Step, StepReport, Work
-from imrestore.pipeline.working import avoid_nodata, blend_in, voids, working_image
+from imrestore.pipeline.working import avoid_nodata, voids, working_image
 from imrestore.solvers.interface import Problem
 
 
@@ -57,9 +57,10 @@ def solve_page(
     observed, scale, prefilled, warnings = working_image(
         page, integer, holes, bool(step.operators), step.measured.get("scale")
     )
-    if prefilled is not None and holes is None and voids_unknown:
-        blend_in(observed, prefilled)
     mask = None if holes is None else Mask(shape, ~holes)
+    if prefilled is not None and holes is None and voids_unknown:
+        mask = Mask(shape, ~prefilled)
+        observed, estimated = mask.forward(observed), estimated and Composition([estimated, mask])
     problem = Problem(
         observed=observed,
         operator=estimated or build_operator(step, shape, mask),
@@ -70,7 +71,7 @@ def solve_page(
     )
     image, report = solve(step, problem, page.value_range)
     report = report.adding([*warnings, *_unit_warnings(page, step, scale.level)])
-    psf = getattr(problem.operator, "kernel", None)
+    psf = getattr(without_mask(problem.operator)[0], "kernel", None)
     report = report._replace(psf=psf, measured={**report.measured, "scale": scale})
     kept = None
     if image.shape == shape:

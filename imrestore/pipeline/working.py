@@ -7,7 +7,7 @@ import numpy as np
 
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.convert import to_mode
-from imrestore.core.imageops import continue_slopes, pyramid_fill
+from imrestore.core.imageops import pyramid_fill
 from imrestore.core.picture import Picture
 from imrestore.core.scale import Scale
 
@@ -59,19 +59,6 @@ def working_image(
     if holes is not None:
         np.copyto(image, 0, where=holes)
     return Working(image, scale, prefilled, warnings)
-
-
-def blend_in(image: Floats, prefilled: Bools) -> None:
-    """Give the prefilled samples, in place, the slopes and the noise of the rest.
-
-    Deconvolution would ring at a fill's kink, and would take its smoothness for a lack of noise.
-    """
-    from imrestore.estimation.noise.sigma import sigma_where_known
-
-    continue_slopes(image, prefilled)
-    unknown, ends = np.broadcast_to(prefilled, image.shape), (image.min(), image.max())
-    sigma = sigma_where_known(image, ~prefilled)
-    image[unknown] = np.random.default_rng(0).normal(image[unknown], sigma).clip(*ends)
 
 
 def voids(page: Picture) -> Bools:

@@ -1,30 +1,21 @@
-"""Convex regularisers, as penalties or constraints: total variation, Tikhonov and block-DCT l1."""
+"""Convex regularisers, as penalties or constraints: total variation, Tikhonov and block-DCT l1.
+
+Each is a function h of an image, zero on constant ones. Its `value` is h, its `prox` the x that
+minimises ``|x - image|^2 / 2 + weight h(x)``, and `project` the nearest x with ``h(x) <= bound``.
+"""
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
+import scipy  # Its parts load on first use, and `approximate` needs none.
 
-from imrestore.core.arrays import Floats, Shape
-from imrestore.operators.dictionaries import cosines
+from imrestore.core.arrays import Floats
+from imrestore.operators.dictionaries import cosines, laplacian_eigenvalues
 from imrestore.priors.shrinkage import soft
 
 DUAL_STEP = 1 / 8  # one over the squared norm of `differences`
 NEWTON_STEPS = 50  # a safeguard: the projection converges in about ten
 BLOCK = 8  # as in JPEG, and in Otero et al.
-
-
-class Regulariser(Protocol):
-    """A convex function h of a (height, width, channels) image, zero on constant images."""
-
-    def value(self, image: Floats) -> float:
-        """Return h(image)."""
-
-    def prox(self, image: Floats, weight: float) -> Floats:
-        """Return the x that minimises ``|x - image|^2 / 2 + weight h(x)``."""
-
-    def project(self, image: Floats, bound: float) -> Floats:
-        """Return the x nearest to `image` with ``h(x) <= bound``."""
 
 
 def threshold_for_sum(magnitudes: Floats, total: float) -> float:
@@ -112,16 +103,14 @@ class Tikhonov:
         return -2 * divergence(differences(image))
 
     def prox(self, image: Floats, weight: float) -> Floats:
-        from scipy import fft  # Here, so that `approximate` starts without it.
-
-        damping = (1 + 2 * weight * _eigenvalues(image.shape)).astype(image.dtype)
-        return np.asarray(fft.idctn(fft.dctn(image, axes=(0, 1)) / damping, axes=(0, 1)))
+        damping = (1 + 2 * weight * laplacian_eigenvalues(image.shape)).astype(image.dtype)
+        return np.asarray(
+            scipy.fft.idctn(scipy.fft.dctn(image, axes=(0, 1)) / damping, axes=(0, 1))
+        )
 
     def project(self, image: Floats, bound: float) -> Floats:
-        from scipy import fft
-
-        eigenvalues = _eigenvalues(image.shape)
-        energies = eigenvalues * fft.dctn(image, axes=(0, 1), norm="ortho") ** 2
+        eigenvalues = laplacian_eigenvalues(image.shape)
+        energies = eigenvalues * scipy.fft.dctn(image, axes=(0, 1), norm="ortho") ** 2
         if bound == 0:
             return np.full_like(image, image.mean(axis=(0, 1)))
         # The projection is the prox at some weight. In that weight, one over the root of the
@@ -136,11 +125,6 @@ class Tikhonov:
             slope = 2 * float((remaining * eigenvalues / damping).sum())
             weight += value * ((value / bound) ** 0.5 - 1) / slope
         return self.prox(image, weight)
-
-
-def _eigenvalues(shape: Shape) -> Floats:
-    rows, columns = (2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in shape[:2])
-    return np.asarray(np.add.outer(rows, columns)[..., None])
 
 
 def change_details(image: Floats, change: Callable[[Floats], Floats]) -> Floats:
@@ -187,3 +171,6 @@ def _transform(image: Floats, *, inverse: bool) -> Floats:
                 parts.append(((atoms if inverse else atoms.T) @ stacks).reshape(part.shape))
         image = np.concatenate(parts).reshape(image.shape).swapaxes(0, 1)
     return image
+
+
+Regulariser = TotalVariation | Tikhonov | BlockSparsity

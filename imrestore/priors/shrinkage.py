@@ -26,6 +26,5 @@ def hard(values: Array, threshold: float | Floats) -> Array:
 
 def exponential(first: float, last: float, count: int) -> list[float]:
     """Return `count` thresholds that fall from `first` and end at `last`."""
-    return [last * max(first / last, 1) ** (left / max(count - 1, 1)) for left in range(count)][
-        ::-1
-    ]
+    ratio = max(first / last, 1)
+    return [last * ratio ** (left / max(count - 1, 1)) for left in reversed(range(count))]

@@ -82,8 +82,8 @@ class Solution:
     """
 
     image: Floats
-    iterations: int
-    stopped: str
+    iterations: int = 1
+    stopped: str = "direct"
     estimates: Mapping[str, float | str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     history: Sequence[Mapping[str, float]] = ()

@@ -1,20 +1,14 @@
 """Finding solvers by their entry points. Built-in ones register as any plugin does."""
 
 import logging
-import re
-import sys
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
 
 from imrestore.core.errors import InputError
 from imrestore.core.validation import unknown
 from imrestore.solvers.interface import Solver
-
-if TYPE_CHECKING:
-    from importlib.metadata import EntryPoint
 
 GROUP = "imrestore.solvers"
 
@@ -28,21 +22,17 @@ def solver_names(command: str) -> list[str]:
 
 def load_solver(command: str, name: str) -> Solver[Any]:
     """Import and return one solver. Raise `InputError` if it is unknown or broken."""
-    target, package = _built_in().get(f"{command}.{name}"), "imrestore"
-    if target is None:
-        entry = _entries()[command].get(name)
-        if entry is None:
-            raise InputError(f"{command}: {unknown('solver', name, solver_names(command))}")
-        target, package = f"{entry.module}:{entry.attr or ''}", _package(entry)
+    entry = _entries()[command].get(name)
+    if entry is None:
+        raise InputError(f"{command}: {unknown('solver', name, solver_names(command))}")
     try:
-        solver = resolve_name(target)
+        solver = entry.load()
         if not isinstance(solver, Solver):
-            raise TypeError(f"{target} is not an imrestore.Solver")
+            raise TypeError(f"{entry.value} is not an imrestore.Solver")
     except Exception as error:  # Importing a plugin runs its code, which can raise anything.
         cause = " ".join(f"{type(error).__name__}: {error}".split())
-        raise InputError(
-            f"the solver {command}.{name} cannot be loaded ({cause}); reinstall or remove {package}"
-        ) from error
+        fault = f"the solver {entry.name} cannot be loaded ({cause})"
+        raise InputError(f"{fault}; reinstall or remove {_package(entry)}") from error
     return solver
 
 
@@ -56,18 +46,7 @@ def working_solvers(command: str) -> Iterator[tuple[str, Solver[Any]]]:
 
 
 @cache
-def _built_in() -> dict[str, str]:
-    """Read our own entry points directly: importlib.metadata takes a tenth of the start-up."""
-    for folder in sys.path:
-        for file in Path(folder).glob("imrestore[-.]*info/entry_points.txt"):
-            return dict(re.findall(r"^(\S+) = (imrestore\.\S+)", file.read_text("utf-8"), re.M))
-    return {}
-
-
-@cache
-def _entries() -> dict[str, dict[str, "EntryPoint"]]:
-    from importlib.metadata import entry_points
-
+def _entries() -> dict[str, dict[str, EntryPoint]]:
     # Built-in solvers come first, so that no plugin changes what one of their names means.
     points = sorted(entry_points(group=GROUP), key=lambda e: not e.value.startswith("imrestore."))
     found: dict[str, dict[str, EntryPoint]] = {
@@ -85,5 +64,5 @@ def _entries() -> dict[str, dict[str, "EntryPoint"]]:
     return found
 
 
-def _package(entry: "EntryPoint") -> str:
+def _package(entry: EntryPoint) -> str:
     return f"the package {entry.dist.name}" if entry.dist else "its package"

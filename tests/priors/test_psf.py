@@ -10,7 +10,7 @@ from imrestore.estimation.blur.psf import estimate_psf, is_blurred
 from imrestore.estimation.noise.observed import noise_behind
 from imrestore.operators import Blur, Composition, Mask
 from imrestore.operators.kernels import parse_kernel
-from imrestore.solvers.default.ringing import remove_ringing
+from imrestore.solvers.default.patches.deblur import remove_ringing
 
 SCENE = photo("astronaut", 200, corner=(0, 20))
 

@@ -3,9 +3,10 @@ import pytest
 from convex_cases import photo
 from scipy import linalg, optimize
 
+from benchmarks.papers import csim_ratio as ratio
 from imrestore import csim
 from imrestore.operators.dictionaries import patch_dictionary
-from imrestore.solvers.papers.csim import filters, ratio
+from imrestore.solvers.papers.csim import filters
 from imrestore.solvers.papers.csim.alm import AlmParameters, csim_alm
 from imrestore.solvers.papers.csim.fista import fista
 from imrestore.solvers.papers.csim.patch import PatchParameters, csim_patch

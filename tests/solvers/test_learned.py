@@ -9,9 +9,10 @@ from scipy import ndimage
 from skimage import data
 
 import imrestore
+from imrestore.core import tiling
 from imrestore.core.threads import thread_budget
 from imrestore.estimation.noise.jpeg_grid import find_jpeg_grid
-from imrestore.networks import WEIGHTS, denoiser, runner, upscaler
+from imrestore.networks import denoiser, runner, upscaler
 
 CLEAN = photo("astronaut", 160, "RGB")
 
@@ -42,7 +43,7 @@ def test_each_kind_of_noise_is_named_and_removed(damage, kind, method, gain):
 
 
 @pytest.mark.parametrize("image", [CLEAN, photo("coffee", 160, "RGB"), page()])
-def test_a_sound_picture_keeps_its_bytes(image):
+def test_an_undamaged_picture_keeps_its_bytes(image):
     done = denoise(to_bytes(image))
     assert done.estimates["noise"] == "none"
     assert np.array_equal(done.image, to_bytes(image))
@@ -118,7 +119,7 @@ def test_tiles_leave_no_seam_whatever_the_threads(monkeypatch, factor):
             return upscaler.upscale(noisy, (320, 320)) if factor == 2 else denoiser.denoise(noisy)
 
     whole = run(1)
-    monkeypatch.setattr(runner, "TILE", 80)
+    monkeypatch.setattr(tiling, "NARROWEST_TILE", 80)
     tiled = run(1)
     assert np.array_equal(run(3), tiled)
     jumps = np.abs(np.diff(tiled - whole, axis=0)).mean(axis=(1, 2))
@@ -134,7 +135,7 @@ def test_a_photograph_is_denoised_without_loading_scipy_s_filters(tmp_path):
 
 
 def test_the_weights_are_small():
-    sizes = [path.stat().st_size for path in WEIGHTS.glob("*.onnx")]
+    sizes = [path.stat().st_size for path in runner.WEIGHTS.glob("*.onnx")]
     assert len(sizes) == 5
     assert sum(sizes) < 15e6
 

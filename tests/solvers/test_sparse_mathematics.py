@@ -8,8 +8,7 @@ from imrestore.priors.shrinkage import exponential
 from imrestore.sensing.permuted_dct import StructurallyRandom
 from imrestore.solvers.interface import Problem
 from imrestore.solvers.papers.csim.transform import CSIM_SCALE, fit_known
-from imrestore.solvers.papers.idt.acwmf import OFFSETS, centre_weighted_median
-from imrestore.solvers.papers.idt.amf import adaptive_median
+from imrestore.solvers.papers.idt.medians import OFFSETS, adaptive_median, centre_weighted_median
 from imrestore.solvers.papers.idt.separation import separate_by_projection, separate_in_turn
 from imrestore.solvers.papers.tree.recovery import LassoParameters, Recovery
 
@@ -44,10 +43,10 @@ def test_a_pair_of_20_percent_each_is_separated_to_100_db(shape, algorithm):
     observed, levels = signal + noise, exponential(60, 1e-5, 300)
     if algorithm == 1:
         pairs = zip(levels, levels, strict=True)
-        found = separate_by_projection(observed, pairs, inner_iterations=4, tolerance=0)
+        found, _ = separate_by_projection(observed, pairs, inner_iterations=4, tolerance=0)
     else:
-        found = separate_in_turn(observed, observed, levels, lambda index, _: levels[index])
-    assert 10 * np.log10(np.sum(signal**2) / np.sum((found.noise - noise) ** 2)) > 100
+        found, _ = separate_in_turn(observed, observed, levels, lambda index, _: levels[index])
+    assert 10 * np.log10(np.sum(signal**2) / np.sum((found - noise) ** 2)) > 100
 
 
 def test_the_image_step_solves_the_papers_normal_equations():

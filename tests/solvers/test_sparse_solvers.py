@@ -12,12 +12,17 @@ from imrestore.sensing.matrix import ExplicitMatrix
 from imrestore.sensing.permuted_dct import StructurallyRandom
 from imrestore.solvers.interface import Problem
 from imrestore.solvers.papers.csim import transform
-from imrestore.solvers.papers.idt import acwmf, amf, basic, modified
-from imrestore.solvers.papers.tree import fpc, tssp, weighted
+from imrestore.solvers.papers.idt import basic, medians, modified
+from imrestore.solvers.papers.tree import tssp, weighted
 
-SENSING = {"fpc": fpc.SOLVER, "tssp": tssp.SOLVER, "weighted-l1": weighted.SOLVER}
+SENSING = {"fpc": weighted.FPC, "tssp": tssp.SOLVER, "weighted-l1": weighted.SOLVER}
 HOLES = {"dct": transform.DCT, "wavelet": transform.WAVELET, "curvelet": transform.CURVELET}
-IMPULSES = {"idt": modified.SOLVER, "basic": basic.SOLVER, "amf": amf.SOLVER, "acwmf": acwmf.SOLVER}
+IMPULSES = {
+    "idt": modified.SOLVER,
+    "basic": basic.SOLVER,
+    "amf": medians.AMF,
+    "acwmf": medians.ACWMF,
+}
 SOLVERS = SENSING | HOLES | IMPULSES
 COLOUR = data.astronaut()[40:232:2, 130:322:2].astype(np.float32)
 GREY = COLOUR[..., 1:2]

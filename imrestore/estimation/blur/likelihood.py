@@ -4,11 +4,15 @@ A scene's spectrum is smooth, and a PSF prints its own ripples and zeros on it. 
 those does not depend on which edges the PSF was fitted to, so it can judge that fit.
 """
 
+from functools import cache
+
 import numpy as np
+import scipy  # Its optimiser loads on first use, and only a blind streak needs it.
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from imrestore.core.arrays import Floats
+from imrestore.operators.kernels import parse_kernel
 
 LEAST_BLOCK = 64  # smaller blocks average more periodograms, and smear the PSF's zeros
 HIGHEST_FREQUENCY = 0.35  # cycles a pixel; above it, JPEG and demosaicing shape the spectrum
@@ -18,15 +22,22 @@ RADIAL_TERMS = 4
 HARMONICS = 3
 # Of Fisher scoring; fewer steps or a wider tolerance are quicker, and rank close PSFs less surely.
 SCORING_STEPS, TOLERANCE = 40, 5e-4
+# The misfit's valley is about a tenth of the size wide, so a coarser scan would step over it.
+SIZES = np.geomspace(0.7, 1.25, 10)
+# The least ratio of the variances along two axes at which a disc is tried, and not a streak.
+ROUNDNESS = 0.4
+# Of the simplex that refines a streak. More would move its ends by under a tenth of a pixel.
+TRIALS = 20
 
 
 class Periodogram:
     """Welch's periodogram of the gradients of `windows`, fine enough for PSFs of `side` pixels."""
 
-    def __init__(self, windows: Floats, side: int) -> None:
+    def __init__(self, windows: Floats, side: int, weights: Floats | None = None) -> None:
         size = min(max(LEAST_BLOCK, 3 * side), min(windows.shape[1:]) - 1)
         taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
         gradients = np.stack([np.diff(windows, axis=1)[..., 1:], np.diff(windows, axis=2)[:, 1:]])
+        gradients *= 1 if weights is None else weights[:, 1:, 1:]
         # Evening out the contrast keeps a few strong edges from being the whole sample.
         local = ndimage.uniform_filter(np.square(gradients).sum(axis=0), (1, size // 2, size // 2))
         gradients /= np.sqrt(local + local.mean() / 10 + 1e-20)
@@ -89,3 +100,40 @@ def _smooth_spectra(radius: Floats, angle: Floats) -> Floats:
     waves = [wave(2 * (n + 1) * angle) for n in range(HARMONICS) for wave in (np.sin, np.cos)]
     radial = [octave**power for power in range(RADIAL_TERMS)]
     return np.stack([*radial, *waves, *(wave * octave for wave in waves)], axis=1)
+
+
+def best_shape(periodogram: Periodogram, rough: Floats) -> tuple[Floats, float]:
+    """Return the streak or disc, about as large as `rough`, that fits best, and its misfit.
+
+    Most long blurs are one of them, and two numbers are found more surely than a whole PSF.
+    """
+    variances, axes = principal_axes(rough)
+    length = max(float(12 * variances[1]) ** 0.5, 2.0)
+
+    @cache
+    def misfit(name: str) -> float:
+        return periodogram.misfit(parse_kernel(name))
+
+    def disc(radius: float) -> str:
+        return f"disk:{radius:.2f}"
+
+    def streak(end: Floats) -> str:
+        size = np.clip(np.hypot(*end), 1, 2 * length)
+        return f"motion:{size:.1f},{np.degrees(np.arctan2(-end[0], end[1])):.1f}"
+
+    if variances[0] > ROUNDNESS * variances[1]:
+        radius = min(SIZES * length / 3**0.5, key=lambda radius: misfit(disc(radius)))
+        best = min((disc(radius * change) for change in (0.97, 1, 1.03)), key=misfit)
+    else:
+        end = min(SIZES[:, None] * length * axes[:, 1], key=lambda end: misfit(streak(end)))
+        options = {"maxfev": TRIALS, "initial_simplex": end + np.array([[0, 0], [1, 0], [0, 1]])}
+        found = scipy.optimize.minimize(
+            lambda at: misfit(streak(at)), end, method="Nelder-Mead", options=options
+        )
+        best = streak(found.x)
+    return parse_kernel(best).astype(np.float32), misfit(best)
+
+
+def principal_axes(psf: Floats) -> tuple[Floats, Floats]:
+    """Return the variances along the principal axes, the least first, and those axes."""
+    return np.linalg.eigh(np.cov(np.argwhere(psf >= 0).T, aweights=psf.ravel(), ddof=0))

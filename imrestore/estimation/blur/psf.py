@@ -1,15 +1,15 @@
 """Blind estimation of the PSF of camera shake or defocus, and whether there is one."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.imageops import any_channel, dilate
+from imrestore.core.progress import Progress, ignore_progress
 from imrestore.estimation.blur.sharpness import SHARP, edge_sharpness, fine_noise, sharpest_windows
+from imrestore.operators.kernels import parse_kernel
 
 LEAST_SIDE = 64  # A smaller picture has too few edges to tell a PSF from its scene.
 COARSEST_SIDE = 40  # Coarser levels reach longer blurs, and have too few pixels to fit.
@@ -36,31 +36,22 @@ SHAPE_PREFERENCE, SHAPE_TRUSTED = 1.04, 0.85
 SOFT_FOCUS = 0.6
 
 
-class _Estimate(NamedTuple):
-    psf: Floats
-    sharpness: float
-    misfit: float
-
-
-def estimate_psf(image: Floats, progress: Callable[[float], None] | None = None) -> Floats | None:
+def estimate_psf(image: Floats, progress: Progress = ignore_progress) -> Floats | None:
     """Return the PSF, or None if the picture is sharp or the estimate cannot be trusted."""
     pyramid = _Pyramid(image, 1)
-    found = _estimate(pyramid, 4, progress or (lambda _: None))
-    if found is None:
+    if (sharpness := pyramid.sharpness(1)) >= SHARP:
         return None
-    if found.misfit < TRUSTED:
-        return found.psf
-    if found.sharpness < SOFT_FOCUS and (pyramid.sharpness(_to_viewing(image)) or 1) < SHARP:
-        from imrestore.estimation.blur.shapes import inscribed_gaussian
-
-        return inscribed_gaussian(found.psf)
-    return None
+    psf, misfit = _coarse_to_fine(pyramid, 4, progress)
+    if misfit < TRUSTED:
+        return psf
+    is_soft = sharpness < SOFT_FOCUS and pyramid.sharpness(_to_viewing(image)) < SHARP
+    return _inscribed_gaussian(psf) if is_soft and misfit <= REFUTED else None
 
 
 def is_blurred(image: Floats) -> bool:
     """Return whether the picture is blurred all over, plainly enough to see and to undo."""
-    found = _estimate(_Pyramid(image, _to_viewing(image)), 1, lambda _: None)
-    return found is not None and found.misfit < SURE
+    pyramid = _Pyramid(image, _to_viewing(image))
+    return pyramid.sharpness(1) < SHARP and _coarse_to_fine(pyramid, 1, ignore_progress)[1] < SURE
 
 
 def _to_viewing(image: Floats) -> int:
@@ -84,32 +75,18 @@ class _Pyramid:
         clipped = self._clipped.resize((width, height), Image.Resampling.BOX, box)
         return np.asarray(plane), np.asarray(clipped) > 64
 
-    def sharpness(self, reduction: float) -> float | None:
-        return edge_sharpness(*self.at(reduction))
+    def sharpness(self, reduction: float, without_edges: float = 1.0) -> float:
+        found = edge_sharpness(*self.at(reduction)) if self.short >= LEAST_SIDE else None
+        return without_edges if found is None else found
 
 
-def _estimate(
-    pyramid: _Pyramid, windows: int, progress: Callable[[float], None]
-) -> _Estimate | None:
-    sharpness = pyramid.sharpness(1) if pyramid.short >= LEAST_SIDE else None
-    if sharpness is None or sharpness >= SHARP:
-        return None
-    psf, misfit = _coarse_to_fine(pyramid, windows, progress)
-    return None if psf.max() > NEGLIGIBLE or misfit > REFUTED else _Estimate(psf, sharpness, misfit)
-
-
-def _coarse_to_fine(
-    pyramid: _Pyramid, count: int, progress: Callable[[float], None]
-) -> tuple[Floats, float]:
+def _coarse_to_fine(pyramid: _Pyramid, count: int, progress: Progress) -> tuple[Floats, float]:
     """Return the PSF, and its misfit as a share of that of no blur."""
     from imrestore.estimation.blur.blind import centred, contrast_gain, enlarged, refine_psf
-    from imrestore.estimation.blur.likelihood import Periodogram
-    from imrestore.estimation.blur.shapes import best_shape
+    from imrestore.estimation.blur.likelihood import Periodogram, best_shape
 
     sharp_at = 2
-    while (
-        pyramid.short / sharp_at > 4 * COARSEST_SIDE and (pyramid.sharpness(sharp_at) or 0) < SHARP
-    ):
+    while pyramid.short / sharp_at > 4 * COARSEST_SIDE and pyramid.sharpness(sharp_at, 0) < SHARP:
         sharp_at *= 2
     levels = int(2 * math.log2(min(4 * sharp_at, pyramid.short / COARSEST_SIDE)))
     candidates = dict.fromkeys(SPARSITIES, np.ones((1, 1), np.float32))
@@ -127,14 +104,8 @@ def _coarse_to_fine(
             del candidates[SPARSITIES[int(dense >= PREFERENCE * sparse)]]
         rounds = ROUNDS[is_last or level == 1]
         for sparsity, psf in candidates.items():
-            psf = refine_psf(
-                windows,
-                usable,
-                psf,
-                noise=noise,
-                sparsity=SPARSITIES[1] if is_last else sparsity,
-                rounds=rounds,
-            )
+            weight = SPARSITIES[1] if is_last else sparsity
+            psf = refine_psf(windows, usable, psf, noise=noise, sparsity=weight, rounds=rounds)
             candidates[sparsity] = psf if is_last else enlarged(psf, math.sqrt(2))
         progress(1 if is_last else 1 - level / (levels + 1))
         if is_last:
@@ -147,4 +118,13 @@ def _coarse_to_fine(
         psf, misfit = centred(shape), min(misfit, shape_misfit / unblurred)
     if misfit > BEYOND_DOUBT and contrast_gain(windows, psf) > MOST_CONTRAST_GAIN:
         misfit = math.inf
-    return enlarged(psf, 2 ** (level / 2)) if level else psf, misfit
+    psf = enlarged(psf, 2 ** (level / 2)) if level else psf
+    return psf, math.inf if psf.max() > NEGLIGIBLE else misfit
+
+
+def _inscribed_gaussian(rough: Floats) -> Floats:
+    """Return a Gaussian as wide as `rough` is at its narrowest: too little undone cannot ring."""
+    from imrestore.estimation.blur.likelihood import principal_axes
+
+    sigma = max(float(principal_axes(rough)[0][0]), 0.25) ** 0.5
+    return parse_kernel(f"gaussian:{sigma:.2f}").astype(np.float32)

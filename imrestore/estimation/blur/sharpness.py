@@ -5,9 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.imageops import dilate, halve, soften
+from imrestore.core.tiling import Window
 from imrestore.estimation.noise.sigma import MAD_PER_SIGMA
 
-# Above this a picture is sharp. Higher tries fainter blur, and spends time on sound pictures.
+# Above this a picture is sharp. Higher tries fainter blur, and spends time on sharp pictures.
 SHARP = 0.68
 TILE = 24  # Each square this wide has one vote; narrower ones more often hold no edge.
 SPAN = 4  # An edge's whole rise is read this far to each side. Further meets the next edge.
@@ -18,8 +19,6 @@ NOISE_PEAK = 1.5  # The deviations that noise adds to the steepest step in a squ
 NOISE_SAMPLES = 40_000  # Enough for a steady median.
 CELL = 16  # Windows are placed on this grid; a finer one only costs time.
 LEAST_SHARE = 0.2  # Of the best window's edge strength. Weaker ones add more noise than edges.
-
-Window = tuple[slice, slice]
 
 
 def edge_sharpness(plane: Floats, clipped: Bools) -> float | None:
@@ -39,14 +38,14 @@ def edge_sharpness(plane: Floats, clipped: Bools) -> float | None:
     def rise(down: int, across: int) -> Floats:
         return greatest(np.abs(shifted(smooth, down, across) - shifted(smooth, -down, -across)))
 
-    sound = ~greatest(shifted(clipped, 0, 0))
+    unclipped = ~greatest(shifted(clipped, 0, 0))
     found = []
     for down, across in (0, 1), (1, 0), (1, 1), (1, -1):
         span = SPAN - abs(down * across)
         near, far = rise(down, across), rise(span * down, span * across)
         counted = far > max(LEAST_CONTRAST * float(np.percentile(far, 98)), LEAST_SIGNAL * noise)
-        if np.count_nonzero(counted & sound) > np.count_nonzero(counted) / 4:
-            counted &= sound
+        if np.count_nonzero(counted & unclipped) > np.count_nonzero(counted) / 4:
+            counted &= unclipped
         if np.count_nonzero(counted) < 4:
             return None
         near = np.sqrt(np.maximum(near[counted] ** 2 - (NOISE_PEAK * noise) ** 2, 0))

@@ -12,9 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from imrestore.core.arrays import Array, Bools, Floats
-from imrestore.core.imageops import dilate
-from imrestore.estimation.impulses.neighbours import RING, SIDES, shifted, windows
-from imrestore.estimation.noise.sigma import MAD_PER_SIGMA
+from imrestore.core.imageops import RING, SIDES, dilate, fill_along_lines, shifted, windows
+from imrestore.estimation.noise.sigma import diagonal_details, sigma_from_mad
 
 # Standard deviations of a hit, and of its rim. Lower finds fainter hits, and more of the noise.
 HIT_SIGMAS, RIM_SIGMAS = 5.0, 2.0
@@ -36,7 +35,7 @@ MOST_DARK_DETAIL = 1e-3
 # Enough levels to follow the noise, with enough pixels in each for a median.
 NOISE_BINS = 8
 
-NoiseModel = Callable[[Floats], Floats]
+NoiseCurve = Callable[[Floats], Floats]
 
 
 def is_frame(sample: Floats, peak: float) -> bool:
@@ -51,36 +50,36 @@ def is_frame(sample: Floats, peak: float) -> bool:
     return bool(detail.mean() < MOST_DARK_DETAIL)
 
 
-def remove_cosmic_rays(plane: Floats, reduced: bool) -> tuple[Floats, Bools]:
-    """Return a plane, (height, width, 1), without its hits and dead pixels, and where they were."""
-    level = _median(plane)
-    noise = _fit_noise(plane, level)
+def find_cosmic_rays(plane: Floats, reduced: bool) -> Bools:
+    """Return the hits and the dead pixels of a plane, (height, width, 1)."""
+    noise, sharpness = (
+        _fit_noise(plane, _median(plane)),
+        SHARPNESS_IF_REDUCED if reduced else SHARPNESS,
+    )
     darkest = reduce(np.minimum, shifted(plane, RING))
-    hits = darkest - plane > HIT_SIGMAS * noise(darkest)
-    cleaned = _interpolate(plane, hits)
+    hits: Bools = darkest - plane > HIT_SIGMAS * noise(darkest)
     for _ in range(ROUNDS):
-        found = _find_hits(cleaned, noise, SHARPNESS_IF_REDUCED if reduced else SHARPNESS) & ~hits
+        found = _find_hits(fill_along_lines(plane, hits), noise, sharpness) & ~hits
         if not found.any():
             break
         hits |= found
-        cleaned = _interpolate(plane, hits)
-    return cleaned, hits
+    return hits
 
 
 def _median(plane: Floats) -> Floats:
     return np.asarray(ndimage.median_filter(plane, (3, 3, 1), mode="mirror"))
 
 
-def _fit_noise(plane: Floats, level: Floats) -> NoiseModel:
+def _fit_noise(plane: Floats, level: Floats) -> NoiseCurve:
     """Return the standard deviation as a function of the level."""
     # The mixed difference is blind to a spectrum's lines, which run along rows or columns.
-    differences = np.abs(np.diff(np.diff(plane, axis=0), axis=1)).ravel() / 2
+    differences = np.abs(diagonal_details(plane)).ravel()
     levels = level[1:, 1:].ravel()
     step = len(levels) // 50_000 | 1
     order = np.argsort(levels[::step]) * step
     bins = np.array_split(order, min(NOISE_BINS, len(order)))
     centres = [np.median(levels[each]) for each in bins]
-    deviations = np.array([np.median(differences[each]) / MAD_PER_SIGMA for each in bins])
+    deviations = np.array([sigma_from_mad(differences[each]) for each in bins])
     # Coarse integers can make a median of zero.
     deviations = np.maximum(deviations, max(np.median(deviations), differences.mean() / 20, 1e-9))
     sky = centres[len(centres) // 2]
@@ -92,7 +91,7 @@ def _fit_noise(plane: Floats, level: Floats) -> NoiseModel:
     return deviation
 
 
-def _find_hits(plane: Floats, noise: NoiseModel, sharpness: float) -> Bools:
+def _find_hits(plane: Floats, noise: NoiseCurve, sharpness: float) -> Bools:
     up, down, left, right = (plane - side for side in shifted(plane, SIDES))
     # The positive part of the Laplacian of the plane at twice its size, averaged back.
     corners = (np.maximum(a + b, 0) for a in (up, down) for b in (left, right))
@@ -141,25 +140,3 @@ def _find_hits(plane: Floats, noise: NoiseModel, sharpness: float) -> Bools:
         on_sky = wide_median(level, places, 2) - wide_median(level, places, 4) < 2 * deviation
         hits[places] = (excess > sigmas * deviation) | (raised & on_sky)
     return hits
-
-
-def _interpolate(plane: Floats, holes: Bools) -> Floats:
-    """Fill each hole linearly along four directions, trusting those whose two ends agree."""
-    places, reach = np.nonzero(holes[..., 0]), ROUNDS + 2
-    values, missing = (windows(each, places, reach)[..., 0] for each in (plane, holes))
-    steps, each, guesses, gaps = np.arange(1, reach + 1), np.arange(len(values)), [], []
-    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        ends, weights = [], []
-        for sign in (1, -1):
-            ray = np.s_[:, reach + sign * down * steps, reach + sign * across * steps]
-            first = missing[ray].argmin(axis=1)
-            weights.append(np.where(missing[ray][each, first], 1e-9, 1 / steps[first]))
-            ends.append(values[ray][each, first])
-        guesses.append(np.average(ends, 0, weights) if len(values) else ends[0])
-        # A direction that runs along the track has no ends.
-        gaps.append(np.where(np.minimum(*weights) < 1e-6, np.inf, np.abs(ends[0] - ends[1])))
-    spread = np.minimum(gaps, 1e9)
-    trust = (spread + spread.min(axis=0) + 1e-9) ** -2.0
-    filled = plane.copy()
-    filled[places] = ((trust * guesses).sum(axis=0) / trust.sum(axis=0))[:, None]
-    return filled

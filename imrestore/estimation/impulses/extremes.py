@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from imrestore.core.arrays import Array, Bools, Floats
-from imrestore.estimation.impulses.neighbours import RING, shifted
-from imrestore.estimation.impulses.rates import COUNTABLE_RATE
+from imrestore.core.imageops import RING, shifted
+from imrestore.estimation.impulses.screening import COUNTABLE_RATE
 
 # By how many a count must pass the noise's rate. More leaves fewer specks, and erodes more print.
 STANDARD_ERRORS = 1.5

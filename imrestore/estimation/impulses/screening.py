@@ -1,32 +1,117 @@
-"""Whether an image has impulses at all, and whether it is a frame: both from a sample."""
+"""Whether an image has impulses, and how often those of each kind strike.
+
+Impulses fall independently of their neighbours, but true black, white and detail come in runs.
+So the rate among samples whose neighbours are unlike an impulse is the rate everywhere.
+"""
+
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.core.arrays import Floats
-from imrestore.estimation.impulses.cosmic_rays import is_frame, remove_cosmic_rays
-from imrestore.estimation.impulses.neighbours import around
-from imrestore.estimation.impulses.rates import (
-    COUNTABLE_RATE,
-    FAR,
-    NOTABLE_RATE,
-    extreme_rates,
-    random_rate,
-)
+from imrestore.core.arrays import Bools, Floats
+from imrestore.core.imageops import NEAR, RING, SIDES, around
+from imrestore.core.tiling import spread_crops
+from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays, is_frame
 from imrestore.estimation.impulses.specks import find_specks
 from imrestore.estimation.impulses.text import find_print
-from imrestore.estimation.sampling import spread_crops
 
-# More or wider crops notice rarer specks, and take longer.
-CROPS, SIDE = 16, 128
+# Range of a flat neighbourhood, in levels. Wider finds places in grain, and counts more detail.
+FLAT = 20.0
+# How far off a counted impulse is. Nearer counts more of them, and more of the grain.
+FAR = 40.0
+# The widest neighbourhood that leaves this many places to count is used.
+NEIGHBOURHOODS = (NEAR, 3000), (RING, 1000), (SIDES, 50)
+# Assumed when nothing is flat. Higher suits dense noise, and harms a clean texture.
+UNKNOWN_RATE = 0.1
+# Above this every sample is tested, which finds faint impulses but takes far longer.
+NOTABLE_RATE = 0.004
+# Below this there are too few extremes to count by context, and each is tested alone.
+COUNTABLE_RATE = 0.002
+SIDE = 128  # Wider crops notice rarer specks, and take longer.
 # Impulses fall evenly, so this share of the crops must show them; glints keep to a few.
 EVEN_SHARE = 0.6
 # Of a frame's pixels. Fewer may be the tail of its noise.
 LEAST_HITS = 2e-4
-# Between impulses, this share of the samples is within `NEAR` levels of its neighbours. Gaussian
+# Between impulses, this share of the samples is within `CLOSE` levels of its neighbours. Gaussian
 # noise from a standard deviation of 12 has fewer, and its own tail would pass for impulses.
-QUIET_SHARE, NEAR = 0.62, 12.0
+QUIET_SHARE, CLOSE = 0.62, 12.0
 # A speck counts from so many times the median step. Lower takes the peaks of a camera's noise.
 SPECK_DEVIATIONS = 8.0
+
+
+class Rates(NamedTuple):
+    """The shares of samples set to the lowest value, to the highest, and to any."""
+
+    pepper: float
+    salt: float
+    random: float
+
+    @property
+    def total(self) -> float:
+        return min(self.pepper + self.salt + self.random, 0.98)
+
+    @property
+    def uncounted(self) -> float:
+        """The rate of the impulses that are judged one by one, not by counting extremes."""
+        return self.random + sum(r for r in (self.pepper, self.salt) if r <= COUNTABLE_RATE)
+
+
+def extreme_rates(image: Floats, lowest: Bools, highest: Bools) -> tuple[float, float]:
+    """Return the rates of pepper and of salt."""
+    high, low = (reduce(bound, around(image)) for bound in (np.maximum, np.minimum))
+    calm = high - low < 2 * FLAT
+    (pepper, sure_of_pepper), (salt, sure_of_salt) = (
+        _lone_rate(flags, calm) for flags in (lowest, highest)
+    )
+    # Salt cannot be seen on a white page, so it is then taken to be no commoner than pepper.
+    least = min(pepper, salt, 0.5)
+    if max(pepper, salt) > 2 * least + 0.05 and not _is_picture(image, ~lowest & ~highest):
+        return least, least
+    return pepper if sure_of_pepper else least, salt if sure_of_salt else least
+
+
+def _lone_rate(flags: Bools, calm: Bools) -> tuple[float, bool]:
+    """Return the rate away from other flags, and whether much of the scene is without them."""
+    for offsets, enough in NEIGHBOURHOODS:
+        neighbours = around(flags, offsets)
+        alone = ~reduce(np.logical_or, neighbours)
+        places = np.count_nonzero(alone)
+        if places >= min(enough, flags.size / 8):
+            # The black core of a grey stroke is alone too, but its surroundings are not calm.
+            counted = alone & calm if np.count_nonzero(alone & calm) > 3 * enough else alone
+            rate = float(flags[counted].mean())
+            return rate, bool(places > 0.3 * flags.size * (1 - rate) ** len(neighbours))
+    return 1.0, False
+
+
+def _is_picture(image: Floats, chosen: Bools) -> bool:
+    """Whether the chosen samples resemble their chosen neighbours, as noise does not."""
+    pairs = chosen & around(chosen, SIDES)[0]
+    gaps = np.abs(image - around(image, SIDES)[0])[pairs]
+    return bool(len(gaps) > image.size / 200 and np.mean(gaps < FLAT) > 0.4)
+
+
+def random_rate(image: Floats, usable: Bools, span: float) -> float | None:
+    """Return the share of samples that took a random value from a range of `span`.
+
+    None means that too few have flat and usable neighbours to tell.
+    """
+    for offsets, enough in NEIGHBOURHOODS:
+        neighbours = around(image, offsets)
+        high, low = reduce(np.maximum, neighbours), reduce(np.minimum, neighbours)
+        flat = reduce(np.logical_and, around(usable, offsets), usable & (high - low < FLAT))
+        places = np.count_nonzero(flat)
+        if places >= min(enough, image.size / 8):
+            struck = flat & ((image > high + FAR) | (image < low - FAR))
+            # A diagonal line passes between the four sides; two of its pixels would be here.
+            alike = sum((np.abs(other - image) < FLAT).view(np.uint8) for other in around(image))
+            share = np.count_nonzero(struck & (alike < 2)) / places
+            # Only random values far from their neighbours were counted.
+            hidden = np.minimum(high + FAR, image.max()) - np.maximum(low - FAR, image.min())
+            shown = max(1 - float(hidden[flat].mean()) / span, 0.3)
+            return float(min(share / shown * usable.mean(), 0.9))
+    return None
 
 
 def is_8_bit(image: Floats, bounded: bool) -> bool:
@@ -39,7 +124,7 @@ def shows_frame(image: Floats, bounded: bool) -> bool:
     """Whether the image is an instrument's frame, in which sharp peaks are cosmic rays."""
     if image.shape[2] > 1 and is_8_bit(image, bounded):
         return False  # a finished picture, whose stars may have been reduced to single pixels
-    sample = np.concatenate(spread_crops(image, CROPS, SIDE))
+    sample = np.concatenate(spread_crops(image, SIDE, SIDE))
     channels = range(0, image.shape[2], image.shape[2] // 4 + 1)
     return all(is_frame(sample[..., c : c + 1], float(image[..., c].max())) for c in channels)
 
@@ -50,9 +135,9 @@ def has_impulses(image: Floats, bounded: bool) -> bool:
     Only a quarter of a megapixel is read closely, so a few specks in a large image go unseen.
     """
     side = min(SIDE, max(min(image.shape[:2]) // 3, 32))
-    crops = [crop[..., :4] for crop in spread_crops(image, CROPS, side)]
+    crops = [crop[..., :4] for crop in spread_crops(image, side, side)]
     if shows_frame(image, bounded):
-        hits = [remove_cosmic_rays(crop[..., :1], is_8_bit(image, bounded))[1] for crop in crops]
+        hits = [find_cosmic_rays(crop[..., :1], is_8_bit(image, bounded)) for crop in crops]
         # A star that a crop's edge cuts looks sharp.
         return bool(np.mean([each[4:-4, 4:-4].mean() for each in hits]) > LEAST_HITS)
     low, high = (0.0, 255.0) if bounded else (float(image.min()), float(image.max()))
@@ -71,9 +156,9 @@ def _is_struck(crop: Floats, low: float, high: float) -> bool:
     rate = sum(extreme_rates(crop, lowest, highest))
     if rate > COUNTABLE_RATE and (rate > 0.3 or ((lowest | highest) & far).mean() > rate / 4):
         return True
-    is_quiet = np.count_nonzero(errors < NEAR) > QUIET_SHARE * np.count_nonzero(errors < FAR)
+    is_quiet = np.count_nonzero(errors < CLOSE) > QUIET_SHARE * np.count_nonzero(errors < FAR)
     if is_quiet and (random_rate(crop, usable, high - low + 1) or 0) > NOTABLE_RATE:
         return True
-    specks = find_specks(crop - low)
-    plain = errors > max(SPECK_DEVIATIONS * deviation, NEAR)
-    return not specks.starry and bool((specks.holes & usable & plain).any())
+    specks, starry = find_specks(crop - low)
+    plain = errors > max(SPECK_DEVIATIONS * deviation, CLOSE)
+    return not starry and bool((specks & usable & plain).any())

@@ -5,14 +5,25 @@ it spoils. The prior is the picture's own rate of specks, fitted by expectation-
 a picture with many loses even those in texture, and one with none keeps its glints.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import special
 
-from imrestore.core.arrays import Bools, Floats
-from imrestore.estimation.impulses.peaks import REACH, Peaks, find_peaks
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import RING, SIDES, ring, shifted, windows
+from imrestore.networks.runner import infer
 
+# Of the surroundings. Wider sees more of the eye about a catchlight, and costs as its square.
+REACH = 4
+# Levels above the ring. Lower finds fainter specks, and gathers far more texture to classify.
+LEAST_HEIGHT = 14.0
+# Over the outer ring, for a peak whose inner ring holds another speck.
+PAIRED_HEIGHT = 50.0
+
+DISTANCE = np.abs(np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]).max(axis=0)
+FEATURES = 3 * DISTANCE.size + 8
 # Specks to a pixel in training, to which the network's odds refer.
 TRAINED_RATE = 2e-3
 # The prior of a picture that shows no specks. Higher mends a lone one in more texture, and
@@ -35,24 +46,89 @@ UNLIKE_STAR = 0.06
 BATCH = 8192
 
 
-class Specks(NamedTuple):
-    """The samples that specks spoil, how many specks there are, and whether the rest are stars."""
+@dataclass(frozen=True)
+class Peaks:
+    """Local maxima and minima a few pixels wide, with one entry of each array for each."""
 
-    holes: Bools
-    number: int
-    starry: bool
+    rows: Array
+    columns: Array
+    sign: Floats  # 1 for a light peak and -1 for a dark one
+    ground: Floats  # (peaks, 3): the median of the ring at two pixels
+    height: Floats  # over the ground, in the channel in which it is greatest
+    shape: Floats  # (peaks, side, side, 3): the surroundings, from 0 on the ground to 1 at the peak
+
+    @property
+    def own(self) -> Floats:
+        """The shape in the highest channel."""
+        channel = self.shape[:, REACH, REACH].argmax(axis=1)
+        return np.asarray(self.shape[np.arange(len(channel)), :, :, channel])
+
+    @property
+    def flank(self) -> Floats:
+        """The lower flank on the wider axis: 0 for a stuck pixel or four, more for a star."""
+        own = self.own
+        up, down, left, right = (own[:, REACH + y, REACH + x] for y, x in SIDES)
+        return np.asarray(np.maximum(np.minimum(up, down), np.minimum(left, right)))
+
+    @property
+    def whiteness(self) -> Floats:
+        """The height in the weakest channel: 0 for a hot photosite, about 1 for a star."""
+        return np.asarray(self.shape[:, REACH, REACH].min(axis=1))
+
+    @property
+    def clutter(self) -> Floats:
+        """The range of the surroundings outside the middle, as a share of the height."""
+        outer = np.sort(self.own[:, DISTANCE >= 2], axis=1)
+        # The ends are left out, so that another speck nearby does not count.
+        return np.asarray(outer[:, -5] - outer[:, 4])
+
+    def features(self) -> Floats:
+        """Return the classifier's input, (peaks, FEATURES), all of about unit size."""
+        inner = self.own[:, DISTANCE == 2].max(axis=1)
+        sizes = np.log(self.height / 60), np.log(np.minimum(self.clutter, 4) + 0.02) + 1
+        scalars = np.stack([self.sign, *sizes, self.flank.clip(-1, 1), inner.clip(-1, 2)], axis=1)
+        shape = 2 * self.shape.clip(-1.5, 1.5).reshape(-1, 3 * DISTANCE.size)
+        ground = self.ground.clip(0, 255) / 64 - 2
+        return np.concatenate([shape, 2 * scalars, ground], axis=1, dtype=np.float32)
 
 
-def find_specks(image: Floats) -> Specks:
-    """Find the light and dark specks of an image of about 0 to 255."""
+def find_peaks(image: Floats) -> Peaks:
+    """Return the peaks of a grey or RGB image of about 0 to 255."""
+    light, dark = _summits(image), _summits(-image)
+    rows, columns = np.concatenate([light, dark], axis=1)
+    sign = np.repeat(np.array([1, -1], np.float32), [len(light[0]), len(dark[0])])
+    around = np.repeat(windows(image, (rows, columns), REACH), 3 // image.shape[2], axis=3)
+    ground = np.sort(around[:, DISTANCE == 2], axis=1)[:, 7:9].mean(axis=1)
+    around = (around - ground[:, None, None]) * sign[:, None, None, None]
+    height = np.maximum(around[:, REACH, REACH].max(axis=1), 1)
+    peaks = Peaks(rows, columns, sign, ground, height, around / height[:, None, None, None])
+    # Of a plateau's pixels only the first is kept.
+    kept = (peaks.own[:, DISTANCE <= 1].argmax(axis=1) == 4) & (height > LEAST_HEIGHT)
+    return Peaks(*(field[kept] for field in vars(peaks).values()))
+
+
+def _summits(image: Floats) -> tuple[Array, ...]:
+    def top(values: Floats, offsets: list[tuple[int, int]]) -> Floats:
+        return np.asarray(reduce(np.maximum, shifted(values, offsets)))
+
+    tall = image > top(image, ring(2)) + LEAST_HEIGHT
+    tall |= image > top(image, ring(REACH)[::2]) + PAIRED_HEIGHT
+    if image.shape[2] == 3:
+        # A hot photosite shows in its colour even where the brightness is busy.
+        colour = 1.5 * image - (image[..., :1] + image[..., 1:2] + image[..., 2:]) / 2
+        tall |= colour > top(colour, ring(2)) + LEAST_HEIGHT
+    tall &= image >= top(image, RING)
+    return np.nonzero(reduce(np.logical_or, np.moveaxis(tall, 2, 0)))
+
+
+def find_specks(image: Floats) -> tuple[Bools, bool]:
+    """Return the samples that light and dark specks spoil, and whether other peaks are stars."""
     if image.shape[2] not in (1, 3):
-        masks, numbers, skies = zip(
-            *map(find_specks, np.dsplit(image, image.shape[2])), strict=True
-        )
-        return Specks(np.dstack(masks), sum(numbers), any(skies))
+        masks, skies = zip(*map(find_specks, np.dsplit(image, image.shape[2])), strict=True)
+        return np.dstack(masks), any(skies)
     holes = np.zeros(image.shape, bool)
     if min(image.shape[:2]) <= 2 * REACH or not len((peaks := find_peaks(image)).rows):
-        return Specks(holes, 0, False)
+        return holes, False
     odds, spoilt = _classify(peaks)
     if starry := _are_stars(peaks, odds):
         odds[(peaks.sign > 0) & (np.minimum(peaks.flank, peaks.whiteness) > UNLIKE_STAR)] = -np.inf
@@ -62,13 +138,11 @@ def find_specks(image: Floats) -> Specks:
     rows, columns = peaks.rows[speck] + down - REACH, peaks.columns[speck] + across - REACH
     inside = (rows >= 0) & (rows < image.shape[0]) & (columns >= 0) & (columns < image.shape[1])
     holes[rows[inside], columns[inside], channel[inside] % image.shape[2]] = True
-    return Specks(holes, int((odds > 0).sum()), starry)
+    return holes, starry
 
 
 def _classify(peaks: Peaks) -> tuple[Floats, Bools]:
     """Return each peak's log odds, and which samples around it a speck would have spoilt."""
-    from imrestore.networks.runner import infer  # dense noise never needs onnxruntime
-
     features = peaks.features()[:, None]
     batches = np.split(features, range(BATCH, len(features), BATCH))
     outputs = np.concatenate([infer("specks", batch)[:, 0] for batch in batches])

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.core.arrays import Floats
-from imrestore.networks.hints import LOW_FREQUENCIES
+from imrestore.core.colour import cosine_basis
+from imrestore.networks.denoiser import LOW_FREQUENCIES
 
 BLOCK = 8
 # More blocks find the steps of rarer frequencies, and take longer.
@@ -23,9 +24,8 @@ LEAST_EVIDENCE, LEAST_EVIDENCE_EACH = 12.0, 0.1
 # Coefficients are counted in bins this wide. Those under `ZERO` may be rounded zeros.
 BIN, ZERO, LARGEST = 0.25, 1.5, 1024
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-_DCT = np.cos(np.pi / BLOCK * np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5))
-_DCT = (_DCT / np.linalg.norm(_DCT, axis=1, keepdims=True)).astype(np.float32)
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+DCT = cosine_basis(BLOCK)
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,6 @@ class JpegGrid:
         """The step of the lowest frequencies: about 12 at quality 50, and 2 at quality 90."""
         low = self.steps[LOW_FREQUENCIES]
         return float(low[np.isfinite(low)].mean())
-
-    def project(self, image: Floats, observed: Floats) -> None:
-        """Move the brightness of `image`, in place, to where it compresses to `observed`."""
-        top, left = self.origin
-        right = left + (image.shape[1] - left) // BLOCK * BLOCK
-        bottom = top + (image.shape[0] - top) // BLOCK * BLOCK
-        for row in range(top, bottom, 32 * BLOCK):
-            strip = np.s_[row : min(row + 32 * BLOCK, bottom), left:right]
-            change = _luma(image[strip] - observed[strip])
-            blocks = change.reshape(-1, BLOCK, change.shape[1] // BLOCK, BLOCK).swapaxes(1, 2)
-            spectra = _DCT @ blocks @ _DCT.T
-            excess = spectra - np.clip(spectra, -self.steps / 2, self.steps / 2)
-            image[strip] -= (_DCT.T @ excess @ _DCT).swapaxes(1, 2).reshape(*change.shape, 1)
 
 
 def find_jpeg_grid(image: Floats, gain: float = 1.0) -> JpegGrid | None:
@@ -75,13 +62,13 @@ def find_jpeg_grid(image: Floats, gain: float = 1.0) -> JpegGrid | None:
     return found
 
 
-def _luma(image: Floats) -> Floats:
-    return image @ _LUMA if image.shape[-1] == 3 else image[..., 0]
+def luma(image: Floats) -> Floats:
+    return image @ LUMA if image.shape[-1] == 3 else image[..., 0]
 
 
 def _roughest_phase(image: Floats) -> int:
     """Return the row, modulo 8, at which the picture most often jumps."""
-    slopes = np.abs(np.diff(_luma(image[:, :: max(image.shape[1] // 200, 1)]), axis=0))
+    slopes = np.abs(np.diff(luma(image[:, :: max(image.shape[1] // 200, 1)]), axis=0))
     jumps = np.clip(2 * slopes[1:-1] - slopes[:-2] - slopes[2:], -8, 8).mean(axis=1)
     return (int(np.argmax([jumps[phase::BLOCK].mean() for phase in range(BLOCK)])) + 2) % BLOCK
 
@@ -95,7 +82,7 @@ def _sample_spectra(image: Floats, origin: tuple[int, int]) -> Floats:
     inside = (blocks.min(axis=(1, 2)) > 0) & (blocks.max(axis=(1, 2)) < 255)
     if np.count_nonzero(inside & (np.ptp(blocks[:, 0], axis=1) > 0)) > len(blocks) / 10:
         blocks = blocks[inside]
-    spectra = _DCT @ (_luma(blocks.swapaxes(1, 2)) - 128).reshape(-1, BLOCK, BLOCK) @ _DCT.T
+    spectra = DCT @ (luma(blocks.swapaxes(1, 2)) - 128).reshape(-1, BLOCK, BLOCK) @ DCT.T
     # A drawing repeats its blocks, which would pass for many witnesses.
     _, distinct = np.unique(np.abs(spectra).sum(axis=(1, 2)).round(2), return_index=True)
     return np.asarray(spectra[distinct])

@@ -1,28 +1,27 @@
 """The kind and strength of a picture's noise, from what the network removes in a few tiles."""
 
 from dataclasses import dataclass
-from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from imrestore.core.arrays import Array, Floats
+from imrestore.core.contrast import Stretch, find_stretch
 from imrestore.core.imageops import box_mean
 from imrestore.core.threads import thread_map
-from imrestore.estimation.noise.anscombe import Anscombe, fit_anscombe
-from imrestore.estimation.noise.exposure import Exposure, find_exposure
-from imrestore.estimation.noise.jpeg_grid import BLOCK, JpegGrid, find_jpeg_grid
+from imrestore.core.tiling import sample, spread_crops
+from imrestore.estimation.noise.counts import fit_counts
+from imrestore.estimation.noise.jpeg_grid import JpegGrid, find_jpeg_grid
 from imrestore.estimation.noise.sigma import estimate_sigma
 from imrestore.networks.denoiser import NETWORK_RANGE, STRIDE, probe
 
 Kind = Literal["none", "white", "correlated", "signal-dependent", "jpeg"]
 
-# More and smaller tiles see more of the picture; wider ones let the network judge better.
-TILE, MOST_TILES = 96, 16
+TILE = 96  # Wider tiles let the network judge better, and take longer.
 CELL = 16  # Smaller cells more often hold no texture, and measure the noise more roughly.
 # Noise is everywhere, and texture is not. So a picture is noisy if the network removes more than
 # `EVERYWHERE` from all but a tenth of its cells, or more than `PLAINLY` from a tenth that are then
-# smooth. Lower values clean fainter noise, and touch more pictures that are sound. On a 0-255
+# smooth. Lower values clean fainter noise, and touch more undamaged pictures. On a 0-255
 # scale; set above what scikit-image's photographs and the held-out training pictures show.
 EVERYWHERE, PLAINLY = 0.8, 2.2
 # A JPEG with finer steps, from about quality 85, has no artefacts worth removing.
@@ -32,36 +31,25 @@ QUIET = 0.8
 # Noise is white while neighbours and channels correlate less than this. Demosaicing gives 0.3.
 MOST_CORRELATION = 0.2
 TONES = 6  # More follow the noise more closely across brightness, each with fewer cells.
+# Data whose bulk spans less than `NARROW` is stretched to `WIDE`, and starts at `BLACK`. Stretching
+# sooner would take a hazy photograph's faint grain for noise.
+NARROW, WIDE, BLACK = 64.0, 160.0, 10.0
+MOST_GAIN = 4096.0  # Beyond this, float32's own rounding would be magnified into noise.
+# Evenly spaced values at most this far apart were bytes, before their range was stretched.
+WIDEST_QUANTUM = 2.5
 
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """What `assess_noise` found.
-
-    Attributes
-    ----------
-    kind : str
-    sigma : float
-        Standard deviation of the noise in flat areas, in the image's units.
-    exposure : Exposure
-        The remaining attributes are of the image under it.
-    grid : JpegGrid or None
-        The last JPEG compression, which noise of any kind may have gone through.
-    tones, deviations, levels : ndarray
-        At a few rising brightnesses, the noise's standard deviation, and the pair of levels that
-        the network takes as a hint.
-    counts : Anscombe or None
-        What stabilises signal-dependent noise, in the image's own units.
-    """
+    """What `assess_noise` found. `grid`, `tones` and `levels` are of the image under `exposure`."""
 
     kind: Kind
-    sigma: float
-    exposure: Exposure
-    grid: JpegGrid | None
-    tones: Floats
-    deviations: Floats
-    levels: Floats
-    counts: Anscombe | None = None
+    sigma: float  # the standard deviation in flat areas, in the image's units
+    exposure: Stretch  # at which it looks like an 8-bit picture, which the networks know
+    grid: JpegGrid | None  # the last compression, which noise of any kind may have gone through
+    tones: Floats  # a few rising brightnesses
+    levels: Floats  # at each of them, the pair that the network takes as a hint
+    counts: Stretch | None = None  # from the image's units to photons, if it is signal-dependent
 
 
 class _Cells(NamedTuple):
@@ -83,7 +71,7 @@ def assess_noise(image: Floats, bounded: bool = True) -> NoiseModel:
     """
     if image.shape[2] != 3:
         image = image[..., :1]
-    exposure = find_exposure(image)
+    exposure = _find_exposure(image)
     grid = find_jpeg_grid(image, exposure.gain) if exposure.gain <= 1 else None
     cells = _measure(image, exposure, grid)
     if not len(cells.tone):
@@ -91,27 +79,33 @@ def assess_noise(image: Floats, bounded: bool = True) -> NoiseModel:
         sigma = estimate_sigma(image) if min(image.shape[:2]) < CELL else 0.0
         deviation = np.full(1, sigma * exposure.gain, np.float32)
         kind: Kind = "white" if deviation[0] > PLAINLY else "none"
-        return NoiseModel(
-            kind, sigma, exposure, None, deviation, deviation, deviation[:, None] * [1, 1]
-        )
+        return NoiseModel(kind, sigma, exposure, None, deviation, deviation[:, None] * [1, 1])
     by_tone = np.array_split(np.argsort(cells.tone), min(TONES, -(-len(cells.tone) // 6)))
-    flat = [_flattest(cells, group) for group in by_tone]
+    # Of each tone, the third that has the least detail.
+    flat = [group[np.argsort(cells.detail[group])[: -(-len(group) // 3)]] for group in by_tone]
     curves = _Cells(*np.array([[np.median(values[group]) for group in flat] for values in cells]))
     kind = _classify(cells, curves, grid)
-    counts = fit_anscombe(image, bounded, kind == "white") if kind in ("none", "white") else None
-    # Dim parts may have too little noise for the network to see; the bright ones then decide.
-    if counts and (kind == "white" or _brightest_sigma(counts, cells, exposure) > PLAINLY):
-        kind = "signal-dependent"
-    return NoiseModel(
-        kind,
-        float(np.sqrt(np.square(curves.removed).mean())) / exposure.gain,
-        exposure,
-        grid,
-        curves.tone,
-        curves.removed,
-        np.stack([curves.luma_level, curves.chroma_level], axis=1),
-        counts if kind == "signal-dependent" else None,
-    )
+    counts = fit_counts(image, bounded, kind == "white") if kind in ("none", "white") else None
+    if counts and kind == "none":
+        # Dim parts may have too little noise for the network to see; the bright ones then decide.
+        photons = max(counts.apply(exposure.undo(cells.tone)).max(), 0)
+        counts = counts if exposure.gain * photons**0.5 / counts.gain > PLAINLY else None
+    sigma = float(np.sqrt(np.square(curves.removed).mean())) / exposure.gain
+    levels = np.stack([curves.luma_level, curves.chroma_level], axis=1)
+    kind = "signal-dependent" if counts else kind
+    return NoiseModel(kind, sigma, exposure, grid, curves.tone, levels, counts)
+
+
+def _find_exposure(image: Floats) -> Stretch:
+    """Return the exposure that suits all but the brightest hundredth of the picture."""
+    values = np.unique(sample(image))
+    if len(values) < 2 or np.array_equal(values, np.rint(values)):
+        return Stretch()
+    gaps = np.diff(values)
+    if 1 < gaps.min() <= WIDEST_QUANTUM:
+        return Stretch(1 / float(np.median(gaps[gaps < 1.5 * gaps.min()])))
+    gain, low = find_stretch(sample(image), WIDE, most=MOST_GAIN, top=0.01)
+    return Stretch(gain, low - BLACK / gain) if gain > WIDE / NARROW else Stretch()
 
 
 def _classify(cells: _Cells, curves: _Cells, grid: JpegGrid | None) -> Kind:
@@ -132,32 +126,15 @@ def _classify(cells: _Cells, curves: _Cells, grid: JpegGrid | None) -> Kind:
     return "white"
 
 
-def _brightest_sigma(counts: Anscombe, cells: _Cells, exposure: Exposure) -> float:
-    light = float(exposure.undo(cells.tone).max()) - counts.origin
-    return float(exposure.gain * np.sqrt(counts.gain * max(light, 0)))
-
-
-def _flattest(cells: _Cells, group: Array) -> Array:
-    """Return the third of a group of cells that has the least detail."""
-    return group[np.argsort(cells.detail[group])[: -(-len(group) // 3)]]
-
-
-def _measure(image: Floats, exposure: Exposure, grid: JpegGrid | None) -> _Cells:
+def _measure(image: Floats, exposure: Stretch, grid: JpegGrid | None) -> _Cells:
     """Denoise tiles from all over the picture, and return the cells that could hold noise."""
     top, left = grid.origin if grid else (0, 0)
     image = image[top:, left:]
     height, width = (min(TILE, side // CELL * CELL) for side in image.shape[:2])
     if not height or not width:
         return _Cells(*np.zeros((len(_Cells._fields), 0), np.float32))
-    across = min(image.shape[1] // width, max(4, MOST_TILES // (len(image) // height)))
-    down = min(len(image) // height, MOST_TILES // across)
 
-    def starts(length: int, side: int, count: int) -> list[int]:
-        centres = (np.arange(count) + 0.5) * length / count
-        return [int(centre - side / 2) // BLOCK * BLOCK for centre in centres]
-
-    def measure_tile(corner: tuple[int, int]) -> Floats:
-        raw = image[corner[0] : corner[0] + height, corner[1] : corner[1] + width]
+    def measure_tile(raw: Floats) -> Floats:
         tile = np.clip(exposure.apply(raw), *NETWORK_RANGE)
         clean, levels = probe(tile, grid.step if grid else None)
         noise = tile - clean
@@ -176,8 +153,8 @@ def _measure(image: Floats, exposure: Exposure, grid: JpegGrid | None) -> _Cells
         level = _means(tile == np.roll(tile, 1, 0)) + _means(tile == np.roll(tile, 1, 1))
         return np.array(cells, np.float32)[:, level < 1.8]
 
-    corners = product(starts(len(image), height, down), starts(image.shape[1], width, across))
-    return _Cells(*np.concatenate(thread_map(measure_tile, corners), axis=1))
+    crops = spread_crops(image, height, width)
+    return _Cells(*np.concatenate(thread_map(measure_tile, crops), axis=1))
 
 
 def _means(values: Array, side: int = CELL) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from imrestore.core import colour
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.imageops import halve
-from imrestore.priors.patches import colour
 
 PATCH = 7  # Larger patches leave more dimensions to noise alone, and need more samples.
 MOST_PATCHES, LEAST_PATCHES = 40_000, 2000  # More only cost time; fewer bias the spectrum low.
@@ -16,7 +16,7 @@ CLIPPED_SHARE = 0.58  # of the deviation is left where half of the noise is clip
 MAD_PER_SIGMA = 0.6745  # for Gaussian noise
 
 
-def estimate_sigma(image: Floats) -> float:
+def estimate_sigma(image: Floats, known: Bools | None = None) -> float:
     """Return the noise deviation of a (height, width, channels) image, in its own units.
 
     Patches of an image fill few dimensions, and noise fills all alike: the small eigenvalues of
@@ -26,8 +26,12 @@ def estimate_sigma(image: Floats) -> float:
     height, width, channels = image.shape
     size = min(PATCH, height), min(PATCH, width)
     stride = max(1, round((image.size / MOST_PATCHES) ** 0.5))
+    image = image if known is None else np.where(known, image, np.nan)
     windows = sliding_window_view(image, size, axis=(0, 1))[::stride, ::stride]
     patches = windows.reshape(-1, size[0] * size[1]).astype(np.float64)
+    if known is not None and len(patches := patches[np.isfinite(patches.sum(1))]) < LEAST_PATCHES:
+        details = diagonal_details(image)  # Donoho's estimate needs only 2x2 cells to be whole.
+        return sigma_from_mad(details[np.isfinite(details)])
     if len(patches) < 2 * channels or patches.shape[1] < 2:
         return 0.0
     spectrum, directions = np.linalg.eigh(np.cov(patches, rowvar=False))
@@ -48,12 +52,6 @@ def estimate_sigma(image: Floats) -> float:
 def sigma_from_mad(residuals: Array) -> float:
     """Return the deviation of noise with no mean from its median size, which outliers spare."""
     return float(np.median(np.abs(residuals))) / MAD_PER_SIGMA if residuals.size else 0.0
-
-
-def sigma_where_known(image: Floats, known: Bools) -> float:
-    """Return Donoho's estimate, from the 2x2 cells that are known whole."""
-    details = diagonal_details(np.where(known, image, np.nan))
-    return sigma_from_mad(details[np.isfinite(details)])
 
 
 def diagonal_details(image: Floats) -> Floats:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from imrestore.core import colour
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.imageops import any_channel, opening, pyramid_fill
-from imrestore.priors.patches import colour, native
-from imrestore.priors.patches.gaussian import BROAD, CLOSE, Closeness, predict
+from imrestore.core.progress import Progress
+from imrestore.priors.patches import native
+from imrestore.priors.patches.gaussian import BROAD, CLOSE, predict
 from imrestore.priors.patches.groups import Search, find_groups, mirrored_to, searchable
 from imrestore.priors.patches.native import padded
 
@@ -47,35 +49,20 @@ class Effort:
 
 @dataclass(frozen=True)
 class FillStage:
-    """One run of rounds. Pairs are the values of the first round and of the last.
+    """One run of rounds of `gaussian.predict`. Pairs are for the first round and the last."""
 
-    Attributes
-    ----------
-    searches : tuple of Search
-        They share the rounds. Early rounds only rough the fill out, and make do with cheap ones.
-    floor : (float, float)
-        The smooth covariance's variance. High, it spreads known values fast; low, it lets the
-        groups' own detail through.
-    leave_out : (float, float)
-        See `gaussian.predict`: 1 moves fast, 0 settles.
-    overshoot, momentum : float
-        Over-relaxation and heavy-ball terms, which save rounds until they start to ring.
-    last_solved : int
-        Patches predicted per group in the last round, where averaging more pays most.
-    relative, closeness
-        See `gaussian.predict`.
-    """
-
-    searches: tuple[Search, ...]
+    searches: tuple[Search, ...]  # They share the rounds; early ones make do with cheap searches.
     rounds: int
     rounds_per_search: int
-    floor: tuple[float, float]
-    leave_out: tuple[float, float]
-    overshoot: float
+    floor: tuple[
+        float, float
+    ]  # High spreads known values fast; low lets the groups' detail through.
+    leave_out: tuple[float, float]  # 1 moves fast, and 0 settles.
+    overshoot: float  # This and the momentum save rounds, until they start to ring.
     momentum: float
-    last_solved: int
+    last_solved: int  # Patches predicted per group in the last round, where averaging pays most.
     relative: float = 0.0
-    closeness: Closeness = BROAD
+    closeness: tuple[float, float] = BROAD
 
 
 def scattered_stage(effort: Effort, kept: float) -> FillStage:
@@ -94,10 +81,8 @@ def scattered_stage(effort: Effort, kept: float) -> FillStage:
             searches, max(rounds // 2, 1), 1, (100, 2), (1, 1), 1.4, 0, 8, RELATIVE, CLOSE
         )
     if kept > 0.2:
-        searches, rounds = (
-            _ramp(Search(8, size, window, stride)),
-            round(rounds * min(1.3 - kept, 1)),
-        )
+        searches = _ramp(Search(8, size, window, stride))
+        rounds = round(rounds * min(1.3 - kept, 1))
         return FillStage(
             searches, rounds, 2, (80, 3), (1, 0), 1.6, 0, padded(size // 2), RELATIVE, CLOSE
         )
@@ -116,11 +101,8 @@ def thick_stage(effort: Effort) -> FillStage:
 def _ramp(last: Search) -> tuple[Search, ...]:
     # The patches must still overlap, and a group must still span their variation.
     least = min(last.size, 32)
-    middle = replace(
-        last,
-        size=max(last.size - 8, least),
-        stride=max(min(last.stride + 2, last.patch - 1), last.stride),
-    )
+    stride = max(min(last.stride + 2, last.patch - 1), last.stride)
+    middle = replace(last, size=max(last.size - 8, least), stride=stride)
     size, window = max(padded(last.size // 2), least), max(last.window - 8, min(last.window, 24))
     return replace(middle, size=size, window=window), middle, last
 
@@ -142,7 +124,7 @@ def fill_holes(
     wanted: Bools,
     effort: Effort,
     kept: float,
-    progress: Callable[[float], None],
+    progress: Progress,
     monitor: Monitor | None = None,
 ) -> Floats:
     """Return `image` with the holes among the `wanted` pixels predicted, and the rest smooth.

@@ -4,7 +4,6 @@ Images are (height, width, channels), and a patch holds all the channels it is g
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,21 +14,9 @@ from imrestore.priors.patches.groups import Groups, aggregate, mirrored_to
 # Between the channels, in the smooth covariance: higher borrows more from the channels that are
 # known, and holds the colour stiffer.
 CHANNEL_CORRELATION = 0.9
-
-
-class Closeness(NamedTuple):
-    """How closely a group's model follows its reference patch.
-
-    The last patch weighs exp(-`decay`) of the first, and the smooth covariance falls to 1/e in
-    `length` pixels. A close model is sharper where known pixels are near; a broad one reaches far.
-    """
-
-    decay: float
-    length: float
-
-
-BROAD = Closeness(1.5, 1.0)
-CLOSE = Closeness(2.5, 0.7)
+# How closely a group's model follows its reference: the last patch weighs exp(-first) of it, and
+# the smooth covariance falls to 1/e in so many pixels. Close is sharper; broad reaches further.
+BROAD, CLOSE = (1.5, 1.0), (2.5, 0.7)
 
 
 def predict(
@@ -41,7 +28,7 @@ def predict(
     floor: float,
     leave_out: float,
     relative: float = 0.0,
-    closeness: Closeness = BROAD,
+    closeness: tuple[float, float] = BROAD,
     solved: int = native.LANES,
 ) -> Floats:
     """Return the conditional mean of the samples at `holes`; their estimate, where no group is.
@@ -63,14 +50,8 @@ def predict(
     solved : int
         How many of each group's nearest patches are predicted; a multiple of 8.
     """
-    arguments = (
-        estimate,
-        known,
-        *_model(groups, estimate, floor, closeness),
-        solved,
-        float(leave_out),
-        float(relative),
-    )
+    model = _model(groups, estimate, floor, closeness)
+    arguments = estimate, known, *model, solved, float(leave_out), float(relative)
     sums, weights = aggregate(
         "conditional_mean", groups, estimate.shape, arguments, taper=1.0, samples=holes
     )
@@ -146,17 +127,17 @@ def rank_weights(size: int, decay: float) -> Floats:
 
 
 def _model(
-    groups: Groups, image: Floats, floor: float, closeness: Closeness = BROAD
+    groups: Groups, image: Floats, floor: float, closeness: tuple[float, float] = BROAD
 ) -> tuple[Floats, Floats]:
-    unit = _padded_covariance(groups.search.patch, image.shape[2], closeness.length)
-    return rank_weights(groups.search.size, closeness.decay), unit * np.float32(floor)
+    unit = _padded_covariance(groups.search.patch, image.shape[2], closeness[1])
+    return rank_weights(groups.search.size, closeness[0]), unit * np.float32(floor)
 
 
 @cache
 def _padded_covariance(patch: int, channels: int, length: float) -> Floats:
     covariance = smooth_covariance(patch, channels, length)
-    extra = native.padded(len(covariance)) - len(covariance)
-    return np.pad(covariance, (0, extra)).astype(np.float32)
+    spare = native.padded(len(covariance)) - len(covariance)
+    return np.pad(covariance, (0, spare)).astype(np.float32)
 
 
 def _readable(groups: Groups, image: Array) -> Floats:

@@ -10,54 +10,44 @@ from imrestore.core.arrays import Array, Bools, Floats, Shape
 from imrestore.core.threads import thread_map
 from imrestore.priors.patches import native
 
-# One thread takes at least this many rows and groups at a time: smaller bands share out better,
+# One thread takes at least this many rows and groups at a time: smaller strips share out better,
 # but overlap more and cost a call each.
-BAND_ROWS = 32
-BAND_GROUPS = 128
+STRIP_ROWS = 32
+STRIP_GROUPS = 128
 # Block matching reads sixteen candidates at once.
 LEAST_WINDOW = 16
 
 
 @dataclass(frozen=True)
 class Search:
-    """How groups are formed.
+    """How groups are formed."""
 
-    Attributes
-    ----------
-    patch : int
-        The side of a patch.
-    size : int
-        Patches in a group: a multiple of 8, at most 256.
-    window : int
-        The side of the square of positions searched: a multiple of 8, from 16 to 88.
-    stride : int
-        The distance between reference patches.
-    """
-
-    patch: int
-    size: int
-    window: int
-    stride: int
+    patch: int  # its side
+    size: int  # patches in a group: a multiple of 8, at most 256
+    window: int  # the side of the square of positions searched: a multiple of 8, from 16 to 88
+    stride: int  # between reference patches
 
 
 @dataclass(frozen=True)
 class Groups:
-    """The flat positions of patch corners: a (groups, size) array for each band of rows.
+    """The flat positions of patch corners: a (groups, size) array for each strip of rows.
 
     They index an image of `shape`, which is the real one mirrored out if that is too small.
     """
 
     search: Search
     shape: Shape
-    bands: list[Array]
+    strips: list[Array]
 
 
 def mirrored_to(image: Array, shape: Shape) -> Array:
     """Mirror an image down and to the right until it has the height and width of `shape`."""
     if image.shape[:2] == shape[:2]:
         return image
-    extra = [(0, shape[axis] - image.shape[axis] if axis < 2 else 0) for axis in range(image.ndim)]
-    return np.pad(image, extra, "symmetric")
+    padding = [
+        (0, shape[axis] - image.shape[axis] if axis < 2 else 0) for axis in range(image.ndim)
+    ]
+    return np.pad(image, padding, "symmetric")
 
 
 def searchable(shape: Shape, patch: int) -> tuple[int, int]:
@@ -101,27 +91,29 @@ def find_groups(
         strips = reduce(np.logical_or, (wanted[rows + step] for step in range(patch)))
         chosen = reduce(np.logical_or, (strips[:, columns + step] for step in range(patch)))
 
-    def match_band(band: slice) -> Array:
-        references = corners[band][chosen[band]]
+    def match_strip(strip: slice) -> Array:
+        references = corners[strip][chosen[strip]]
         found = np.empty((len(references), search.size), np.int32)
         work = native.scratch(search.window**2)
         where = *guide.shape, patch, search.window, references, len(references)
         native.run("block_matching", guide, *where, search.size, found, work, work.view(np.int32))
         return found
 
-    return Groups(search, (height, width), thread_map(match_band, _bands(rows, chosen.sum(axis=1))))
+    return Groups(
+        search, (height, width), thread_map(match_strip, _strips(rows, chosen.sum(axis=1)))
+    )
 
 
-def _bands(rows: Array, counts: Array) -> list[slice]:
-    """Cut the grid's rows, which hold `counts` references, into bands."""
-    bands, start, held = [], 0, 0
+def _strips(rows: Array, counts: Array) -> list[slice]:
+    """Cut the grid's rows, which hold `counts` references, into strips."""
+    strips, start, held = [], 0, 0
     for index, count in enumerate(counts.tolist(), 1):
         held += count
-        is_edge = index < len(rows) and rows[index] // BAND_ROWS > rows[index - 1] // BAND_ROWS
-        if (is_edge and held >= BAND_GROUPS) or (index == len(rows) and held):
-            bands.append(slice(start, index))
+        is_edge = index < len(rows) and rows[index] // STRIP_ROWS > rows[index - 1] // STRIP_ROWS
+        if (is_edge and held >= STRIP_GROUPS) or (index == len(rows) and held):
+            strips.append(slice(start, index))
             start, held = index, 0
-    return bands
+    return strips
 
 
 def _grid(length: int, search: Search, phase: float) -> Array:
@@ -152,7 +144,7 @@ def aggregate(
     """Run a kernel over the groups, and return the images of `shape` that it added patches to.
 
     With `samples`, which are ascending flat indices, only their values are returned.
-    Each band has sums of its own, added in a fixed order, so threads do not change the result.
+    Each strip has sums of its own, added in a fixed order, so threads do not change the result.
     """
     width, channels = groups.shape[1], shape[2]
     patch, size = groups.search.patch, groups.search.size
@@ -161,7 +153,7 @@ def aggregate(
     # Enough for eight systems of a patch's length, and for a few copies of the group.
     work_size = (native.LANES + 2) * (pitch + 12) ** 2 + 4 * size * (size + pitch)
 
-    def run_band(members: Array) -> tuple[int, Floats]:
+    def run_strip(members: Array) -> tuple[int, Floats]:
         top, bottom = int(members.min()) // width, int(members.max()) // width + patch
         sums = native.scratch(outputs, bottom - top, width, channels)
         layout = len(members), size, width, channels, patch, pitch, window, top * width
@@ -175,6 +167,6 @@ def aggregate(
 
     extent = (*groups.shape, channels) if samples is None else samples.shape
     totals = np.zeros((outputs, *extent), np.float32)
-    for top, sums in thread_map(run_band, groups.bands):
+    for top, sums in thread_map(run_strip, groups.strips):
         totals[:, top : top + sums.shape[1]] += sums
     return totals[:, : shape[0], : shape[1]] if samples is None else totals

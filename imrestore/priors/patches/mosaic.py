@@ -5,6 +5,7 @@ from scipy import fft, ndimage
 
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.imageops import dilate, double, halve_known, pyramid_fill, soften
+from imrestore.operators.dictionaries import laplacian_eigenvalues
 from imrestore.priors.patches.contours import Sketch
 
 # The neighbours' offsets beside a pixel's own: more softens the joins, and the grain with them.
@@ -85,15 +86,14 @@ def restore_contrast(image: Floats, known: Bools, hole: Bools, share: float) -> 
 
 def _screened_poisson(steps: Floats) -> Floats:
     """Return the small image whose differences down and across are nearest to `steps`."""
-    divergence = sum(np.diff(steps[axis], axis=axis, prepend=np.float32(0)) for axis in (0, 1))
-    down, across = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in steps.shape[1:3])
-    response = -1 / (down[:, None] + across + SEAM_REACH**-2).astype(np.float32)
-    spectrum = fft.dctn(divergence, axes=(0, 1)) * response[..., None]
+    divergence = np.add(*(np.diff(steps[a], axis=a, prepend=np.float32(0)) for a in (0, 1)))
+    response = -1 / (laplacian_eigenvalues(divergence.shape) + SEAM_REACH**-2).astype(np.float32)
+    spectrum = fft.dctn(divergence, axes=(0, 1)) * response
     return np.asarray(fft.idctn(spectrum, axes=(0, 1)))
 
 
 def _rim_error(error: Floats, rim: Bools) -> Floats:
-    """Spread the error on the known rim smoothly inwards, so that no outline shows."""
+    """Spread the error on the known rim smoothly inwards, so that no seam shows."""
     # Its mean over cells, so that the rim's own grain does not streak into the hole.
     spread = soften(soften(pyramid_fill(*halve_known(error, rim[..., None]))))
     return soften(double(spread, *rim.shape))

@@ -5,8 +5,8 @@ import scipy  # Its parts load on first use, and most photographs need none.
 from PIL import Image
 
 from imrestore.core.arrays import Floats
+from imrestore.core.contrast import Stretch
 from imrestore.core.imageops import resize
-from imrestore.estimation.noise.anscombe import Anscombe
 
 # Pixels. A narrower window follows the bias across edges, and lets coarse noise back in.
 WINDOW = 24
@@ -41,31 +41,29 @@ def match_median(image: Floats, observed: Floats) -> None:
             residual -= shift
 
 
-def match_mean(image: Floats, observed: Floats, counts: Anscombe) -> None:
+def match_mean(image: Floats, observed: Floats, counts: Stretch) -> None:
     """Fit a smooth offset and gain, in place, to the photon counts `observed`, as photometry needs.
 
     Smoothing moves light from bright detail into the dark beside it. Under Poisson's likelihood
     the dim pixels decide the offset, and the gain then gives the bright ones their flux back.
     """
+    least = LEAST_COUNT / counts.gain
     for channel in range(image.shape[2]):
         plane, seen = image[..., channel], observed[..., channel]
-        light = np.maximum(plane - counts.origin, LEAST_COUNT * counts.gain)
+        light = np.maximum(plane - counts.origin, least)
         shaded = (scipy.ndimage.maximum_filter(light, 5) / light - 1) / (CONTRAST - 1)
         plane += OWN_SHARE * np.minimum(shaded, 1) ** 2 * (seen - plane)
         for _ in range(MEAN_ROUNDS):
-            light = np.maximum(plane - counts.origin, LEAST_COUNT * counts.gain)
+            light = np.maximum(plane - counts.origin, least)
             plane += _local_ratio((seen - plane) / light, 1 / light)
             light = np.maximum(plane - counts.origin, 0)
-            plane += light * _local_ratio(seen - plane, light + LEAST_COUNT * counts.gain)
+            plane += light * _local_ratio(seen - plane, light + least)
 
 
 def _local_ratio(above: Floats, below: Floats) -> Floats:
     return resize(_local_mean(above, MEAN_WINDOW) / _local_mean(below, MEAN_WINDOW), above.shape)
 
 
-def _cells(plane: Floats) -> Floats:
-    return np.asarray(Image.fromarray(plane).reduce(CELL))
-
-
 def _local_mean(plane: Floats, window: float = WINDOW) -> Floats:
-    return np.asarray(scipy.ndimage.gaussian_filter(_cells(plane), window / CELL))
+    cells = np.asarray(Image.fromarray(plane).reduce(CELL))
+    return np.asarray(scipy.ndimage.gaussian_filter(cells, window / CELL))

@@ -17,7 +17,7 @@ import numpy as np
 from imrestore.priors.patches.groups import Search, find_groups
 logging.basicConfig(level=logging.INFO)
 image = np.random.default_rng(0).random((24, 24, 1), np.float32)
-print("numba" in sys.modules, find_groups([image], Search(8, 16, 16, 8)).bands[0].sum(), end=" ")
+print("numba" in sys.modules, find_groups([image], Search(8, 16, 16, 8)).strips[0].sum(), end=" ")
 print("numba" in sys.modules)
 """
 

@@ -7,8 +7,8 @@ from PIL import Image
 from scipy import ndimage
 
 import imrestore
+from imrestore.estimation.noise.observed import sigma_behind_blur
 from imrestore.estimation.noise.sigma import estimate_sigma
-from imrestore.estimation.noise.stopband import sigma_behind_blur
 from imrestore.operators.base import Composition, Identity, Mask
 from imrestore.operators.blur import Blur, OpenBlur
 from imrestore.operators.downsample import Downsample

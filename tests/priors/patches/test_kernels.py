@@ -42,8 +42,8 @@ class Patches:
 
 def model_without(rows, member, floor, patch, channels, relative=0):
     """The weighted mean and scatter of a group's other patches, and its whole covariance."""
-    shares = gaussian.rank_weights(len(rows), gaussian.BROAD.decay).astype(float)
-    smooth = floor * gaussian.smooth_covariance(patch, channels, gaussian.BROAD.length)
+    shares = gaussian.rank_weights(len(rows), gaussian.BROAD[0]).astype(float)
+    smooth = floor * gaussian.smooth_covariance(patch, channels, gaussian.BROAD[1])
     own = np.cov(rows.T, aweights=shares, bias=True)
     boost = np.diag(np.diag(own + smooth)) * 2e-5
     smooth *= 1 + relative * np.diag(own).mean()
@@ -57,7 +57,7 @@ def model_without(rows, member, floor, patch, channels, relative=0):
 @pytest.mark.parametrize(("channels", "patch"), SHAPES)
 def test_match_finds_the_nearest_patches_in_order(channels, patch):
     image = picture(channels)
-    groups = np.concatenate(find_groups([image], Search(patch, 24, 16, 5), turn=1).bands)
+    groups = np.concatenate(find_groups([image], Search(patch, 24, 16, 5), turn=1).strips)
     every = sliding_window_view(image.astype(float), (patch, patch), axis=(0, 1))
     for members in groups:
         rows, columns = np.divmod(members, image.shape[1])
@@ -73,7 +73,7 @@ def test_match_finds_the_nearest_patches_in_order(channels, patch):
 def test_references_cover_the_image_even_when_all_patches_are_equal(shape):
     groups = find_groups([np.zeros((*shape, 1), np.float32)], Search(6, 16, 32, 8), turn=3)
     covered = Patches((*groups.shape, 1), 6, 0)
-    for position in np.concatenate(groups.bands)[:, 0]:
+    for position in np.concatenate(groups.strips)[:, 0]:
         covered.add(position, np.ones(36), 1)
     assert covered.weights.all()
 
@@ -82,7 +82,7 @@ def test_only_references_that_touch_wanted_pixels_get_groups():
     wanted = np.zeros((34, 37), bool)
     wanted[20, 9] = True
     groups = find_groups([picture(1)], Search(8, 16, 16, 4), wanted=wanted)
-    corners = {divmod(int(p), 37) for p in np.concatenate(groups.bands)[:, 0]}
+    corners = {divmod(int(p), 37) for p in np.concatenate(groups.strips)[:, 0]}
     assert corners == {(16, 4), (16, 8), (20, 4), (20, 8)}
 
 
@@ -93,7 +93,7 @@ def test_predict_is_the_conditional_mean(channels, patch, leave_out, kept):
     known = np.random.default_rng(1).random(image.shape) < kept
     groups = find_groups([image], Search(patch, 24, 16, 8))
     patches = Patches(image.shape, patch, 1.0)
-    for members in np.concatenate(groups.bands):
+    for members in np.concatenate(groups.strips):
         rows, flags = patches.read(image, members), patches.read(known, members) > 0
         for member in np.flatnonzero(~flags[:16].all(axis=1)):
             omitted, seen = member if leave_out else None, flags[member]
@@ -118,7 +118,7 @@ def test_cross_validation_predicts_each_sample_from_the_others(channels, patch):
     observed = (image + random.normal(size=image.shape) * np.sqrt(variance)).astype(np.float32)
     groups = find_groups([image], Search(patch, 24, 16, 7))
     errors, coverage = Patches(image.shape, patch, 1.0), Patches(image.shape, patch, 1.0)
-    for members in np.concatenate(groups.bands):
+    for members in np.concatenate(groups.strips):
         rows, values, noises = (errors.read(a, members) for a in (image, observed, variance))
         for member in range(8):
             mean, covariance, _ = model_without(rows, member, 20, patch, channels)
@@ -148,7 +148,7 @@ def test_shrink_is_the_wiener_filter(patch, guided, mix_patches):
     variance = np.linspace(50, 200, pilot.size, dtype=np.float32).reshape(pilot.shape[:2])
     groups = find_groups([pilot], Search(patch, 24, 16, 5))
     patches = Patches(pilot.shape, patch, 0.5)
-    for members in np.concatenate(groups.bands):
+    for members in np.concatenate(groups.strips):
         rows, model = (patches.read(a, members) for a in (noisy, pilot if guided else noisy))
         model = model - model.mean(axis=0)
         model = model if mix_patches else model.T

@@ -8,8 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.priors.patches.kernels.algebra import PIVOT_FLOOR, centre, covariance_of, eliminate
-from imrestore.priors.patches.kernels.batched_cholesky import back_substitute, cholesky
+from imrestore.priors.patches.kernels.algebra import (
+    PIVOT_FLOOR,
+    back_substitute,
+    centre,
+    cholesky,
+    covariance_of,
+    eliminate,
+)
 from imrestore.priors.patches.kernels.simd import Pointer, advance, compiled, load, splat, store
 from imrestore.priors.patches.kernels.transfer import gather, scatter
 from imrestore.priors.patches.native import LANES

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from imrestore.priors.patches.kernels.algebra import centre, covariance_of, transpose
-from imrestore.priors.patches.kernels.batched_cholesky import (
+from imrestore.priors.patches.kernels.algebra import (
     back_substitute,
+    centre,
     cholesky,
+    covariance_of,
     inverse_diagonal,
+    transpose,
 )
 from imrestore.priors.patches.kernels.simd import (
     Pointer,

@@ -1,22 +1,24 @@
 """Deconvolution, with a PSF that was given or estimated."""
 
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
+from scipy import ndimage
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Bools, Floats
+from imrestore.core.contrast import find_stretch
+from imrestore.core.imageops import pyramid_fill
 from imrestore.core.progress import Progress
-from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, solve_in_tiles
-from imrestore.estimation.noise.observed import noise_behind
+from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, sample, solve_in_tiles
+from imrestore.estimation.noise.observed import CLIPPED, LEAST_CLIPPED, noise_behind
 from imrestore.estimation.noise.sigma import estimate_sigma
-from imrestore.estimation.noise.stopband import CLIPPED, LEAST_CLIPPED
-from imrestore.operators.base import Operator
+from imrestore.operators.base import Operator, without_mask
 from imrestore.operators.blur import Blur, OpenBlur
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning
 from imrestore.solvers.default.patches.inverse import PATCH, Descent, invert, smooth_start
-from imrestore.solvers.default.ringing import remove_ringing
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
 LEAST_SIGMA = 0.4  # 8-bit rounding leaves nearly this much, and no kernel is known more exactly
@@ -27,6 +29,11 @@ FIRST_STRENGTH, LAST_STRENGTH = 40.0, 3.0
 LEAST_DAMPING, USUAL_DAMPING = 0.16, 0.55
 # A shorter PSF leaves no ghosts, and removing them would cost faint texture: up to 1 dB.
 GHOSTING_REACH = 10
+# Pixels over which flat areas are smoothed. Narrower leaves more of their noise.
+GRAIN = 1.5
+# What counts as flat, in levels, beyond the noise. Higher removes ghosts nearer to edges, and
+# faint texture with them.
+FLAT = 0.4
 
 
 class DeblurParameters(Parameters, frozen=True, kw_only=True):
@@ -41,13 +48,19 @@ class DeblurParameters(Parameters, frozen=True, kw_only=True):
 
 def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
     """Find the image with the most alike patch groups that blurs to the observed one."""
-    operator, observed = problem.operator, problem.observed
+    observed, measured, estimates = problem.observed, dict(problem.measured), {}
+    blur, known = without_mask(problem.operator)
     if parameters.sigma is None:
-        sigma = noise_behind(operator, observed, is_estimated=problem.operator_estimated)
-        estimates = {"sigma": sigma / problem.level}
-    else:
-        sigma, estimates = parameters.sigma * problem.level, {}
-    gain = tuning.contrast_gain(tuning.sample(observed))
+        if "sigma" not in measured:
+            measured["sigma"] = noise_behind(
+                problem.operator, observed, is_estimated=problem.operator_estimated
+            )
+        estimates["sigma"] = measured["sigma"] / problem.level
+    sigma = measured["sigma"] if parameters.sigma is None else parameters.sigma * problem.level
+    if "contrast" not in measured:
+        seen = sample(np.broadcast_to(True if known is None else known, observed.shape))
+        measured["contrast"] = find_stretch(sample(observed)[seen])
+    gain = measured["contrast"].gain
     noise = max(sigma * gain, LEAST_SIGMA)
     strength = (
         max(FIRST_STRENGTH, 2 * noise) / gain,
@@ -55,17 +68,28 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
     )
     search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
     variance = (noise / gain) ** 2
-    damping = _damping(operator, variance / strength[1] ** 2) * variance
+    damping = _damping(blur, variance / strength[1] ** 2) * variance
     descent = Descent(
         search, parameters.rounds, strength, damping, momentum=0.7, network=parameters.network
     )
-    if isinstance(operator, Blur):
-        image = _deblur_in_tiles(problem, operator, descent, parameters.tile)
+    if not isinstance(blur, Blur):
+        start = smooth_start(problem.operator, observed, descent.damping / strength[0] ** 2)
+        image = invert(problem.operator, observed, start, descent, problem.progress)
     else:
-        start = smooth_start(operator, observed, descent.damping / strength[0] ** 2)
-        image = invert(operator, observed, start, descent, problem.progress)
+        has_ghosts = problem.operator_estimated and blur.reach >= GHOSTING_REACH
+        if has_ghosts and "fine noise" not in measured:
+            measured["fine noise"] = estimate_sigma(observed, known)
+        tile = partial(_deblur_tile, problem, blur, known, descent, measured.get("fine noise"))
+        margin = search.window + 4 * blur.reach
+        image = solve_in_tiles(
+            tile, observed.shape, problem.progress, margin=margin, size=parameters.tile
+        )
     return Solution(
-        image=image, iterations=parameters.rounds, stopped="schedule finished", estimates=estimates
+        image=image,
+        iterations=parameters.rounds,
+        stopped="schedule finished",
+        estimates=estimates,
+        measured=measured,
     )
 
 
@@ -82,21 +106,29 @@ def _damping(operator: Operator, noise_ratio: float) -> float:
     return LEAST_DAMPING + 3.2 * float(np.mean(weight * power / (power + weight) ** 2))
 
 
-def _deblur_in_tiles(problem: Problem, blur: Blur, descent: Descent, size: int) -> Floats:
-    def deblur_tile(window: Window, progress: Progress) -> Floats:
-        blurred = problem.observed[window]
-        clipped = blurred >= CLIPPED
-        is_clipped = problem.bounded and np.count_nonzero(clipped) > LEAST_CLIPPED
-        operator = OpenBlur(blurred.shape, blur.kernel, clipped if is_clipped else None)
-        start = operator.extend(blurred)
-        image = invert(operator, blurred, start, descent, progress)[operator.frame]
-        if problem.operator_estimated and blur.reach >= GHOSTING_REACH:
-            remove_ringing(image, blurred, blur.reach, estimate_sigma(blurred))
-        return image
-
-    margin = descent.search.window + 4 * blur.reach
-    shape = problem.observed.shape
-    return solve_in_tiles(deblur_tile, shape, size=size, margin=margin, progress=problem.progress)
+def _deblur_tile(
+    problem: Problem,
+    blur: Blur,
+    known: Bools | None,
+    descent: Descent,
+    fine_noise: float | None,
+    window: Window,
+    progress: Progress,
+) -> Floats:
+    """Leave holes and clipped highlights unknown. Given the `fine_noise`, remove ghosts too."""
+    filled = blurred = problem.observed[window]
+    unseen = blurred >= CLIPPED
+    unseen &= problem.bounded and np.count_nonzero(unseen) > LEAST_CLIPPED
+    if known is not None and not (seen := known[window]).all():
+        if not seen.any():
+            return blurred
+        filled, blurred = pyramid_fill(blurred, seen), np.where(seen, blurred, -np.inf)
+        unseen |= ~seen
+    operator = OpenBlur(blurred.shape, blur.kernel, unseen)
+    image = invert(operator, blurred, operator.extend(filled), descent, progress)[operator.frame]
+    if fine_noise is not None:
+        remove_ringing(image, filled, blur.reach, fine_noise)
+    return image
 
 
 SOLVER = Solver(
@@ -108,3 +140,17 @@ SOLVER = Solver(
         "best": {"window": 48, "stride": 3, "network": True},
     },
 )
+
+
+def remove_ringing(image: Floats, blurred: Floats, reach: int, sigma: float) -> None:
+    """Give `image`, in place, the tones of `blurred` where that is flat.
+
+    Where the blurred picture is smooth over the PSF's whole reach, the sharp one almost surely is
+    too, and what shows there are a wrong PSF's ghosts (Shan, Jia and Agarwala, 2008).
+    """
+    tones = ndimage.gaussian_filter(blurred, (GRAIN, GRAIN, 0))
+    side = reach | 1
+    detail = np.square(tones - ndimage.uniform_filter(tones, (side, side, 1))).mean(axis=2)
+    allowed = FLAT**2 + sigma**2 / (4 * np.pi * GRAIN**2)
+    flatness = np.exp(-np.square(ndimage.uniform_filter(detail, side) / (2 * allowed)))
+    image += flatness[..., None] * (tones - image)

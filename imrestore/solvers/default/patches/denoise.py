@@ -6,15 +6,16 @@ Kervrann's iterated linear combinations of patches).
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
+from imrestore.core import colour
 from imrestore.core.arrays import Floats
 from imrestore.core.progress import Progress
 from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, solve_in_tiles
 from imrestore.estimation.noise.sigma import plane_sigmas
-from imrestore.priors.patches import colour
 from imrestore.priors.patches.gaussian import shrink
 from imrestore.priors.patches.groups import Search, find_groups
 from imrestore.solvers.default.patches import tuning
@@ -41,12 +42,15 @@ def solve(problem: Problem, parameters: DenoiseParameters) -> Solution:
     """Remove Gaussian noise, and the bias that clipping it leaves."""
     observed = problem.observed
     if parameters.sigma is None:
-        sigmas = plane_sigmas(observed)
+        sigmas = problem.measured.get("sigmas") or plane_sigmas(observed)
         estimates = {"sigma": sigmas[0] / problem.level}
     else:
         sigmas, estimates = [parameters.sigma * problem.level] * observed.shape[2], {}
+    unchanged = Solution(
+        image=observed, iterations=0, estimates=estimates, measured={"sigmas": sigmas}
+    )
     if sigmas[0] < NEGLIGIBLE_SIGMA:
-        return Solution(image=observed, iterations=0, stopped="direct", estimates=estimates)
+        return unchanged
     sigmas = [max(sigma, NEGLIGIBLE_SHARE * sigmas[0]) for sigma in sigmas]
     per_channel = math.sqrt(np.mean(np.square(sigmas)))
 
@@ -57,12 +61,12 @@ def solve(problem: Problem, parameters: DenoiseParameters) -> Solution:
     image = solve_in_tiles(
         denoise_tile,
         observed.shape,
-        size=parameters.tile,
+        problem.progress,
         margin=parameters.window,
-        progress=problem.progress,
+        size=parameters.tile,
     )
-    return Solution(
-        image=image, iterations=parameters.rounds, stopped="schedule finished", estimates=estimates
+    return replace(
+        unchanged, image=image, iterations=parameters.rounds, stopped="schedule finished"
     )
 
 

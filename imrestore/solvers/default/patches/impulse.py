@@ -1,34 +1,35 @@
 """Impulse removal: find the samples that similar patches do not explain, and predict them."""
 
-from dataclasses import astuple, replace
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
 from scipy import ndimage
 
 from imrestore.core.arrays import Bools, Floats
-from imrestore.core.imageops import any_channel
+from imrestore.core.contrast import Stretch, find_stretch
+from imrestore.core.imageops import any_channel, fill_along_lines
 from imrestore.core.progress import Progress, part_of
-from imrestore.core.tiling import TileSize, Window, solve_in_tiles
-from imrestore.estimation.impulses import detection
-from imrestore.estimation.impulses.cosmic_rays import remove_cosmic_rays
+from imrestore.core.tiling import TileSize, Window, sample, solve_in_tiles
+from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays
 from imrestore.estimation.impulses.extremes import extreme_prior
-from imrestore.estimation.impulses.posterior import Observation, infer
-from imrestore.estimation.impulses.rates import (
+from imrestore.estimation.impulses.screening import (
     FAR,
     NOTABLE_RATE,
     UNKNOWN_RATE,
     Rates,
     extreme_rates,
+    is_8_bit,
     random_rate,
+    shows_frame,
 )
-from imrestore.estimation.impulses.screening import is_8_bit, shows_frame
 from imrestore.estimation.impulses.specks import find_specks
 from imrestore.estimation.impulses.text import find_print
 from imrestore.priors.patches.fill import MOST_JOINT_CHANNELS, Effort, fill_holes
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning
+from imrestore.solvers.default.patches.posterior import Observation, infer, rank_outliers, vote
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
 Noise = Literal["auto", "salt-pepper", "random", "mixed"]
@@ -36,7 +37,7 @@ Noise = Literal["auto", "salt-pepper", "random", "mixed"]
 PATCH = 7
 # Assumed where none were counted. Higher mends fainter hot pixels, and takes more glints.
 HOT_PIXEL_RATE = 1e-4
-# Under dense noise, a lower limit gains a little PSNR and changes more sound samples.
+# Under dense noise, a lower limit gains a little PSNR and changes more undamaged samples.
 MENDED_PROBABILITY = 0.15
 # Outliers are clipped to this, in levels: far enough to stand out, near enough for float32.
 WIDEST_SWING = 1024.0
@@ -58,60 +59,67 @@ class ImpulseParameters(Parameters, frozen=True, kw_only=True):
 
 
 def solve(problem: Problem, parameters: ImpulseParameters) -> Solution:
-    """Mend the impulses, and return every other sample as it is."""
-    observed = problem.observed
-    low, high = float(observed.min()), float(observed.max())
-    if low == high:
-        nothing = _describe(Rates(0, 0, 0))
-        return Solution(image=observed, iterations=0, stopped="direct", estimates=nothing)
-    scene = ndimage.median_filter(tuning.sample(observed), (3, 3, 1))
-    middle = float(np.median(scene))
-    # Hot pixels may set the range of deep data; in a file of fixed range they cannot.
-    coarse = is_8_bit(observed, problem.bounded)
-    gain = 1.0 if coarse else tuning.contrast_gain(scene)
-    black = max((low - middle) * gain, -WIDEST_SWING)
-    span = min(256 * gain, 2 * WIDEST_SWING)
-    frame = parameters.noise == "auto" and shows_frame(observed, problem.bounded)
-    found: list[tuple[Rates, int]] = []
+    """Mend the impulses, and return every other sample as it is.
+
+    Each tile counts its own rates, unless those of the whole picture have been measured.
+    """
+    observed, noise, measured = problem.observed, parameters.noise, dict(problem.measured)
+    if observed.min() == observed.max():
+        return Solution(image=observed, iterations=0, estimates=_describe(Rates(0, 0, 0)))
+    measured |= {} if "ends" in measured else _measure(problem, noise)
+    (low, high), stretch = measured["ends"], measured["centring"]
+    black, span = max(stretch.apply(low), -WIDEST_SWING), min(256 * stretch.gain, 2 * WIDEST_SWING)
+    step = 1 if measured["frame"] else MOST_JOINT_CHANNELS
+    starts, counted, found, sizes = range(0, observed.shape[2], step), [], [], []
+
+    def mend(part: Floats, progress: Progress) -> Floats:
+        sizes.append(part.size)
+        if measured["frame"]:
+            hits = find_cosmic_rays(part, measured["8-bit"])
+            found.append(Rates(0, 0, float(hits.mean())))
+            return fill_along_lines(part, hits)
+        scaled = np.clip(stretch.apply(part), -WIDEST_SWING, WIDEST_SWING)
+        data = _examine(scaled, part == low, part == high, span, noise, measured.get("rates"))
+        estimate, struck, rates = _mend_photograph(data, black, parameters, progress)
+        counted.append(data.rates)
+        found.append(rates)
+        return np.where(struck, stretch.undo(estimate).clip(low, high), part)
 
     def mend_tile(window: Window, progress: Progress) -> Floats:
-        tile = observed[window]
-        if frame:
-            mended, rates = _mend_frame(tile, coarse)
-            found.append((rates, tile.size))
-            progress(1.0)
-            return mended
-        mended = tile.copy()
-        starts = range(0, tile.shape[2], MOST_JOINT_CHANNELS)
-        for index, start in enumerate(starts):
-            part = tile[..., start : start + MOST_JOINT_CHANNELS]
-            scaled = np.clip((part - middle) * gain, -WIDEST_SWING, WIDEST_SWING)
-            data = _examine(scaled, part == low, part == high, span, parameters.noise)
-            estimate, struck, rates = _mend_photograph(
-                data, black, parameters, part_of(progress, index, len(starts))
-            )
-            restored = np.clip(estimate / gain + middle, low, high)
-            np.copyto(mended[..., start : start + MOST_JOINT_CHANNELS], restored, where=struck)
-            found.append((rates, part.size))
-        return mended
+        parts = enumerate(observed[window][..., start : start + step] for start in starts)
+        return np.dstack([mend(part, part_of(progress, n, len(starts))) for n, part in parts])
 
     image = solve_in_tiles(
-        mend_tile, observed.shape, size=parameters.tile, margin=MARGIN, progress=problem.progress
+        mend_tile, observed.shape, problem.progress, margin=MARGIN, size=parameters.tile
     )
-    rates, sizes = zip(*found, strict=True)
-    overall = Rates(*np.average([astuple(each) for each in rates], 0, sizes).tolist())
+    estimates = _describe(Rates(*np.average(found, 0, sizes).tolist()))
+    if measured["frame"]:
+        estimates["noise"] = "cosmic-rays"
+    else:
+        measured.setdefault("rates", Rates(*np.median(counted, axis=0).tolist()))
     return Solution(
         image=image,
         iterations=parameters.rounds,
         stopped="schedule finished",
-        estimates=_describe(overall) | ({"noise": "cosmic-rays"} if frame else {}),
+        estimates=estimates,
+        measured=measured,
     )
 
 
-def _mend_frame(tile: Floats, reduced: bool) -> tuple[Floats, Rates]:
-    results = [remove_cosmic_rays(plane, reduced) for plane in np.dsplit(tile, tile.shape[2])]
-    planes, hits = zip(*results, strict=True)
-    return np.dstack(planes), Rates(0, 0, float(np.mean(hits)))
+def _measure(problem: Problem, noise: Noise) -> dict[str, Any]:
+    observed = problem.observed
+    scene, coarse = (
+        ndimage.median_filter(sample(observed), (3, 3, 1)),
+        is_8_bit(observed, problem.bounded),
+    )
+    # Hot pixels may set the range of deep data; in a file of fixed range they cannot.
+    gain = 1.0 if coarse else find_stretch(scene).gain
+    return {
+        "ends": (float(observed.min()), float(observed.max())),
+        "centring": Stretch(gain, float(np.median(scene))),
+        "8-bit": coarse,
+        "frame": noise == "auto" and shows_frame(observed, problem.bounded),
+    }
 
 
 def _mend_photograph(
@@ -122,19 +130,19 @@ def _mend_photograph(
     if rates.total > MOST_FOR_SCENES:
         return _mend(data, parameters, progress)
     near_print, spared = (mask[..., None] for mask in find_print(image))
-    specks = find_specks(image - black)
-    if parameters.noise != "auto" or max(astuple(rates)) > NOTABLE_RATE:
+    specks, starry = find_specks(image - black)
+    if parameters.noise != "auto" or max(rates) > NOTABLE_RATE:
         estimate, struck, rates = _mend(data, parameters, progress)
-        if specks.starry:
+        if starry:
             # The noise of a black sky clips to pepper, and its stars pass for random impulses.
-            struck &= specks.holes | (data.lowest | data.highest)
+            struck &= specks | (data.lowest | data.highest)
             struck &= np.abs(estimate - image) > FAR
         return estimate, struck & ~spared, rates
-    holes = specks.holes & ~near_print
+    holes = specks & ~near_print
     if holes.any():
         filled = _fill(image, holes, parameters, part_of(progress, 0, 2))
         image = np.where(holes, filled, image)
-    if specks.starry:
+    if starry:
         return image, holes, Rates(0, 0, float(holes.mean()))
     settled, prior = data.settled | holes | spared, np.where(holes | spared, 0, data.prior)
     data = replace(data, observed=image, settled=settled, prior=prior)
@@ -150,19 +158,18 @@ def _fill(image: Floats, holes: Bools, parameters: ImpulseParameters, progress: 
 
 
 def _examine(
-    image: Floats, lowest: Bools, highest: Bools, span: float, noise: Noise
+    image: Floats, lowest: Bools, highest: Bools, span: float, noise: Noise, rates: Rates | None
 ) -> Observation:
-    """Count the impulses, and judge the extremes if they are common."""
-    pepper, salt = (0.0, 0.0) if noise == "random" else extreme_rates(image, lowest, highest)
+    """Count the impulses unless their `rates` are known, and judge common extremes."""
+    pepper, salt, random = rates or Rates(0, 0, 0)
+    if not rates and noise != "random":
+        pepper, salt = extreme_rates(image, lowest, highest)
     prior, settled = extreme_prior(image, lowest, highest, pepper, salt)
-    random: float | None = 0.0
-    if noise != "salt-pepper":
-        random = random_rate(image, prior < 0.5, span)
-        if random is None:
-            random = UNKNOWN_RATE if noise != "auto" or pepper + salt < 0.1 else 0.0
-        random = max(random, HOT_PIXEL_RATE)
-    rates = Rates(pepper, salt, random or 0.0)
-    return Observation(image, lowest, highest, settled, prior, span, rates, whole_pixels=False)
+    if not rates and noise != "salt-pepper":
+        if (count := random_rate(image, prior < 0.5, span)) is None:
+            count = UNKNOWN_RATE if noise != "auto" or pepper + salt < 0.1 else 0.0
+        random = max(count, HOT_PIXEL_RATE)
+    return Observation(image, lowest, highest, settled, prior, span, Rates(pepper, salt, random))
 
 
 def _mend(
@@ -173,7 +180,7 @@ def _mend(
     search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
     prior = data.prior
     if rates.random > NOTABLE_RATE:
-        probability, mean = detection.vote(image, prior, rates, data.span)
+        probability, mean = vote(image, prior, rates, data.span)
         probability = np.where(data.settled, prior, probability)
         data = replace(data, whole_pixels=_strikes_whole_pixels(probability > 0.5))
         start = image + np.clip(2 * probability - 0.3, 0, 1) * (mean - image)
@@ -183,7 +190,7 @@ def _mend(
         )
         return estimate, probability > MENDED_PROBABILITY, rates
     holes = prior > 0.5
-    candidates = (detection.rank_outliers(image, ~holes) | (prior > 0)) & ~data.settled
+    candidates = (rank_outliers(image, ~holes) | (prior > 0)) & ~data.settled
     if not rates.random:
         candidates &= data.lowest | data.highest
     data = replace(data, whole_pixels=_strikes_whole_pixels(holes))

@@ -8,10 +8,11 @@ import numpy as np
 from msgspec import Meta
 
 from imrestore.core.arrays import Bools, Floats
+from imrestore.core.contrast import find_stretch
 from imrestore.core.errors import InputError
 from imrestore.core.imageops import any_channel
 from imrestore.core.progress import Progress, part_of
-from imrestore.core.tiling import DEFAULT_TILE, Tile, TileSize, tiles, widen
+from imrestore.core.tiling import DEFAULT_TILE, Tile, TileSize, sample, tiles, widen
 from imrestore.operators.base import Mask
 from imrestore.priors.patches.fill import (
     MOST_JOINT_CHANNELS,
@@ -61,8 +62,8 @@ def solve(problem: Problem, parameters: InpaintParameters) -> Solution:
         raise InputError("every pixel is a hole; check the mask")
     kept, lost = kept_share(known), ~any_channel(known)
     wide = find_wide(lost, kept) if parameters.texture else None
-    samples = tuning.sample(problem.observed)
-    gain = tuning.contrast_gain(samples[np.broadcast_to(tuning.sample(known), samples.shape)])
+    samples = sample(problem.observed)
+    gain = find_stretch(samples[np.broadcast_to(sample(known), samples.shape)]).gain
     parts = 1 if wide is None else 2
 
     image = problem.observed.copy()

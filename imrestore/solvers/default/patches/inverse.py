@@ -6,15 +6,18 @@ settles first, and momentum carries the parts that the observation barely shows.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from imrestore.core import colour
 from imrestore.core.arrays import Floats
 from imrestore.core.imageops import soften
 from imrestore.core.progress import Progress, part_of
-from imrestore.core.tiling import DEFAULT_TILE, Window, solve_in_tiles
+from imrestore.core.tiling import Window, solve_in_tiles
+from imrestore.networks.denoiser import denoise
+from imrestore.networks.runner import in_view
 from imrestore.operators.base import Operator
-from imrestore.priors.patches import colour
 from imrestore.priors.patches.gaussian import shrink
 from imrestore.priors.patches.groups import Groups, Search, find_groups
 
@@ -28,28 +31,16 @@ NETWORK_SHARE, NETWORK_STRENGTH = 0.25, 0.65
 
 @dataclass(frozen=True)
 class Descent:
-    """The rounds of `invert`.
-
-    Attributes
-    ----------
-    strength : pair of float
-        The noise deviation that the shrinkage assumes in the first round and in the last.
-    damping : float
-        The fit has the weight ``damping / strength^2``; it is exact when this is zero.
-    stretch : float
-        Lengthens the fit's step.
-    network : bool
-        Whether the denoising network is a second prior, whose result is averaged in.
-    """
+    """The rounds of `invert`."""
 
     search: Search
     rounds: int
-    strength: tuple[float, float]
-    damping: float
+    strength: tuple[float, float]  # the noise that the shrinkage assumes, first and last
+    damping: float  # the fit has the weight damping / strength^2, and is exact when that is zero
     momentum: float = 0.8
-    stretch: float = 1.0
+    stretch: float = 1.0  # lengthens the fit's step
     excess: float = 1.3
-    network: bool = False
+    network: bool = False  # whether the denoising network's result is averaged in
 
 
 def smooth_start(operator: Operator, observed: Floats, weight: float) -> Floats:
@@ -76,45 +67,26 @@ def invert(
 ) -> Floats:
     """Return the restored image. With no damping, it explains the observation exactly."""
     estimate = previous = start
-    shrinker = _Shrinker(descent)
+    search, groups = descent.search, dict[tuple[int, int], Groups]()
+
+    def shrink_tile(window: Window, _: Progress) -> Floats:
+        planes, corner = colour.split(ahead[window]), (window[0].start, window[1].start)
+        if index % ROUNDS_PER_SEARCH == 0:
+            groups[corner] = find_groups(planes, search, turn=index // ROUNDS_PER_SEARCH)
+        return colour.merge(
+            [shrink(groups[corner], plane, strength**2, excess=descent.excess) for plane in planes]
+        )
+
     for index, strength in enumerate(np.geomspace(*descent.strength, descent.rounds).tolist()):
         fitted = operator.fit(estimate, observed, descent.damping / strength**2)
         ahead = fitted + (descent.stretch - 1) * (fitted - estimate)
         if index:
             ahead += descent.momentum * (fitted - previous)
         previous = fitted
-        estimate = shrinker.apply(ahead, strength, index, part_of(progress, index, descent.rounds))
+        part, margin = part_of(progress, index, descent.rounds), search.window // 2 + search.patch
+        estimate = solve_in_tiles(shrink_tile, ahead.shape, part, margin=margin)
+        if descent.network:
+            # The rounds take the 8 views in turn, as a free ensemble.
+            learned = in_view(partial(denoise, sigma=NETWORK_STRENGTH * strength), ahead, index)
+            estimate += NETWORK_SHARE * (learned - estimate)
     return estimate if descent.damping else operator.fit(estimate, observed)
-
-
-class _Shrinker:
-    """Shrinks an image tile by tile, and keeps each tile's groups for a few rounds."""
-
-    def __init__(self, descent: Descent) -> None:
-        self.descent = descent
-        self.groups: dict[tuple[int, int], Groups] = {}
-
-    def apply(self, image: Floats, strength: float, index: int, progress: Progress) -> Floats:
-        turn, since_search = divmod(index, ROUNDS_PER_SEARCH)
-        search = self.descent.search
-
-        def shrink_tile(window: Window, progress: Progress) -> Floats:
-            planes = colour.split(image[window])
-            corner = window[0].start, window[1].start
-            if not since_search:
-                self.groups[corner] = find_groups(planes, search, turn=turn)
-            groups, excess = self.groups[corner], self.descent.excess
-            shrunk = [shrink(groups, plane, strength**2, excess=excess) for plane in planes]
-            progress(1)
-            return colour.merge(shrunk)
-
-        margin = search.window // 2 + search.patch
-        shrunk = solve_in_tiles(
-            shrink_tile, image.shape, size=DEFAULT_TILE, margin=margin, progress=progress
-        )
-        if self.descent.network:
-            from imrestore.networks.denoiser import denoise_view
-
-            learned = denoise_view(image, NETWORK_STRENGTH * strength, index)
-            shrunk += NETWORK_SHARE * (learned - shrunk)
-        return shrunk

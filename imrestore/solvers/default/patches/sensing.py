@@ -3,6 +3,7 @@
 import numpy as np
 
 from imrestore.core.arrays import Floats
+from imrestore.core.tiling import sample
 from imrestore.estimation.noise.sigma import estimate_sigma
 from imrestore.priors.patches.groups import Search
 from imrestore.sensing.blocks import Blocks
@@ -43,24 +44,20 @@ def solve(problem: Problem, parameters: SensingParameters) -> Solution:
     """Find the image with the most alike patch groups that explains the measurements."""
     sigma = None if parameters.sigma is None else parameters.sigma * problem.level
     operator, rounds = problem.operator, parameters.rounds
+    search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
     if isinstance(operator, Mri):
-        search = _search(parameters)
         image, sigma = reconstruct(
             operator, problem.observed, sigma, search, rounds, problem.progress
         )
     else:
         sigma = _noise_in_faint_directions(problem) if sigma is None else sigma
-        image, scale = _recover(problem, parameters, sigma or 0.0)
+        image, scale = _recover(problem, search, rounds, sigma or 0.0)
         if sigma is None and (sigma := _noise_in_exact_fit(problem, image, scale)):
-            image, _ = _recover(problem, parameters, sigma)
+            image, _ = _recover(problem, search, rounds, sigma)
     estimates = {"sigma": (sigma or 0.0) / problem.level} if parameters.sigma is None else {}
     return Solution(
         image=image, iterations=rounds, stopped="schedule finished", estimates=estimates
     )
-
-
-def _search(parameters: SensingParameters) -> Search:
-    return Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
 
 
 def _noise_in_faint_directions(problem: Problem) -> float | None:
@@ -92,17 +89,16 @@ def _noise_in_exact_fit(problem: Problem, image: Floats, scale: float) -> float:
     return seen / float(np.sqrt(np.square(passed).mean()))
 
 
-def _recover(problem: Problem, parameters: SensingParameters, sigma: float) -> tuple[Floats, float]:
+def _recover(problem: Problem, search: Search, rounds: int, sigma: float) -> tuple[Floats, float]:
     """Return the image, and its contrast as a share of a photograph's."""
     operator, observed = problem.operator, problem.observed
     start = smooth_start(operator, observed, (sigma / FIRST_STRENGTH) ** 2)
     # The strengths are those for a photograph, scaled to the contrast that is really there.
-    ordered = np.sort(tuning.sample(start), axis=None)
-    scale = max(float(ordered[-1] - ordered[0]) / 255, 1e-3)
+    scale = max(float(np.ptp(sample(start))) / 255, 1e-3)
     last = float(np.clip(LAST_STRENGTH * start.size / observed.size, *LAST_BOUNDS))
-    search, noise = _search(parameters), sigma / operator.norm
+    noise = sigma / operator.norm
     strength = max(FIRST_STRENGTH * scale, 2 * noise), max(last * scale, 0.6 * noise)
-    descent = Descent(search, parameters.rounds, strength, 0.3 * sigma**2, stretch=1.4, excess=1.4)
+    descent = Descent(search, rounds, strength, 0.3 * sigma**2, stretch=1.4, excess=1.4)
     return invert(operator, observed, start, descent, problem.progress), scale
 
 

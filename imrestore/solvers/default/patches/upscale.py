@@ -5,8 +5,9 @@ from dataclasses import replace
 from scipy import ndimage
 
 from imrestore.core.arrays import Floats
+from imrestore.core.contrast import find_stretch
 from imrestore.core.progress import Progress
-from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, solve_in_tiles
+from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, reduced, sample, solve_in_tiles
 from imrestore.operators.downsample import Downsample, Resize
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning
@@ -29,11 +30,12 @@ class UpscaleParameters(Parameters, frozen=True, kw_only=True):
 def solve(problem: Problem, parameters: UpscaleParameters) -> Solution:
     """Find the image with the most alike patch groups that reduces to the observed one."""
     operator, observed = problem.operator, problem.observed
-    gain = tuning.contrast_gain(tuning.sample(observed))
+    stretch = problem.measured.get("contrast") or find_stretch(sample(observed))
+    gain, measured = stretch.gain, {"contrast": stretch}
     # A patch must span a few of the observed pixels.
-    extra = min(2 * max(operator.input_shape[0] // observed.shape[0] - 2, 0), 6)
+    wider = min(2 * max(operator.input_shape[0] // observed.shape[0] - 2, 0), 6)
     search = Search(
-        PATCH + extra, parameters.group_size, parameters.window, parameters.stride + extra // 2
+        PATCH + wider, parameters.group_size, parameters.window, parameters.stride + wider // 2
     )
     descent = Descent(search, parameters.rounds, (STRENGTH[0] / gain, STRENGTH[1] / gain), 0.0)
     if isinstance(operator, Downsample):
@@ -46,7 +48,9 @@ def solve(problem: Problem, parameters: UpscaleParameters) -> Solution:
         descent = replace(descent, damping=0.05 / gain**2)
         start = smooth_start(operator, observed, 1e-4)
         image = invert(operator, observed, start, descent, problem.progress)
-    return Solution(image=image, iterations=parameters.rounds, stopped="schedule finished")
+    return Solution(
+        image=image, iterations=parameters.rounds, stopped="schedule finished", measured=measured
+    )
 
 
 def _enlarge_in_tiles(
@@ -55,17 +59,14 @@ def _enlarge_in_tiles(
     factor = reduction.factor
 
     def enlarge_tile(window: Window, progress: Progress) -> Floats:
-        small = problem.observed[tuple(slice(s.start // factor, s.stop // factor) for s in window)]
+        small = problem.observed[reduced(window, factor)]
         start = ndimage.zoom(small, (factor, factor, 1), order=1, mode="nearest", grid_mode=True)
-        return invert(reduction.cropped(start.shape), small, start, descent, progress)
+        operator = Downsample(start.shape, factor, reduction.reduction)
+        return invert(operator, small, start, descent, progress)
 
+    shape, margin = reduction.input_shape, descent.search.window + 2 * reduction.reach
     return solve_in_tiles(
-        enlarge_tile,
-        reduction.input_shape,
-        size=size,
-        margin=descent.search.window + 2 * reduction.reach,
-        align=factor,
-        progress=problem.progress,
+        enlarge_tile, shape, problem.progress, margin=margin, size=size, align=factor
     )
 
 

@@ -15,8 +15,7 @@ from msgspec import Meta
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.priors.shrinkage import soft
 from imrestore.solvers.papers.csim.recovery import RecoveryParameters, falling_weights, patch_solver
-from imrestore.solvers.papers.ssim.fidelity import root_mean_square
-from imrestore.solvers.papers.ssim.iteration import Iterate, Iterates
+from imrestore.solvers.papers.ssim.iteration import Iterates, root_mean_square
 
 ROUNDING = 1.0001  # an orthonormal basis meets the backtracking test with equality
 
@@ -77,7 +76,7 @@ def csim_alm(patches: Floats, mask: Floats, atoms: Floats, parameters: AlmParame
         gaps = signal - synthesis, error - misfit
         synthesis_multiplier += synthesis_penalty * gaps[0]
         error_multiplier += error_penalty * gaps[1]
-        yield Iterate(coefficients, still_to_fall or max(map(root_mean_square, (*gaps, change))))
+        yield (coefficients, still_to_fall or max(map(root_mean_square, (*gaps, change))))
 
 
 def _backtrack(

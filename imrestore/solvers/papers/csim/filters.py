@@ -163,7 +163,7 @@ def _denoise(problem: Problem, parameters: FilterParameters, design: Design) -> 
         )
 
     denoised = each_channel(image, denoise_channel, problem.progress)
-    return Solution(image=denoised, iterations=1, stopped="direct", estimates=estimates)
+    return Solution(image=denoised, estimates=estimates)
 
 
 def _solver(measure: str, parameters: type[P], design: Callable[[P], Design]) -> Solver[P]:

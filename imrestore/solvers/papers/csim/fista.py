@@ -14,8 +14,7 @@ import numpy as np
 from imrestore.core.arrays import Floats
 from imrestore.priors.shrinkage import soft
 from imrestore.solvers.papers.csim.recovery import RecoveryParameters, falling_weights, patch_solver
-from imrestore.solvers.papers.ssim.fidelity import root_mean_square
-from imrestore.solvers.papers.ssim.iteration import Iterate, Iterates
+from imrestore.solvers.papers.ssim.iteration import Iterates, root_mean_square
 
 
 def fista(patches: Floats, mask: Floats, atoms: Floats, parameters: RecoveryParameters) -> Iterates:
@@ -27,9 +26,7 @@ def fista(patches: Floats, mask: Floats, atoms: Floats, parameters: RecoveryPara
         descent = (patches - mask * (ahead @ atoms.T)) @ atoms
         previous = coefficients
         coefficients = soft(ahead + descent / lipschitz, weights / lipschitz)
-        yield Iterate(
-            coefficients, still_to_fall or lipschitz * root_mean_square(coefficients - ahead)
-        )
+        yield (coefficients, still_to_fall or lipschitz * root_mean_square(coefficients - ahead))
         next_momentum = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         ahead = coefficients + (momentum - 1) / next_momentum * (coefficients - previous)
         momentum = next_momentum

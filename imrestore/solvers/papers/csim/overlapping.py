@@ -32,17 +32,13 @@ def average_patches(
     estimated, and those that know more weigh more.
     """
 
-    def solve(window: Window, progress: Progress) -> Floats:
-        tile = plane[window]
-        if known is None or not known[window].all():
-            seen = None if known is None else known[window]
-            tile = _average_tile(tile, seen, estimate, size, stride)
-        progress(1.0)
-        return tile
+    def solve(window: Window, _: Progress) -> Floats:
+        if known is not None and known[window].all():
+            return plane[window]
+        seen = None if known is None else known[window]
+        return _average_tile(plane[window], seen, estimate, size, stride)
 
-    return solve_in_tiles(
-        solve, plane.shape, size=TILE, margin=size, progress=progress, align=stride
-    )
+    return solve_in_tiles(solve, plane.shape, progress, margin=size, size=TILE, align=stride)
 
 
 def each_channel(

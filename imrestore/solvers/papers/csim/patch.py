@@ -15,8 +15,7 @@ from msgspec import Meta
 from imrestore.core.arrays import Floats
 from imrestore.priors.shrinkage import soft
 from imrestore.solvers.papers.csim.recovery import RecoveryParameters, falling_weights, patch_solver
-from imrestore.solvers.papers.ssim.fidelity import root_mean_square
-from imrestore.solvers.papers.ssim.iteration import Iterate, Iterates
+from imrestore.solvers.papers.ssim.iteration import Iterates, root_mean_square
 
 
 class PatchParameters(RecoveryParameters, frozen=True, kw_only=True):
@@ -59,8 +58,9 @@ def csim_patch(
 
         gap = signal - synthesis
         multiplier += penalty * gap
-        yield Iterate(
-            coefficients, still_to_fall or max(map(root_mean_square, (gap, synthesis - previous)))
+        yield (
+            coefficients,
+            still_to_fall or max(map(root_mean_square, (gap, synthesis - previous))),
         )
 
 

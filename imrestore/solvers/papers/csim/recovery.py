@@ -101,8 +101,7 @@ def _inpaint(problem: Problem, parameters: P, algorithm: Algorithm[P]) -> Soluti
     if not problem.operator.known.any(axis=(0, 1)).all():
         raise InputError("the mask leaves no pixel to fill from; check that it is not inverted")
     masks = np.broadcast_to(problem.operator.known, problem.observed.shape)
-    size, convergence = parameters.patch, Convergence()
-    stride = parameters.stride
+    size, stride, convergence = parameters.patch, parameters.stride, Convergence()
     atoms = patch_dictionary(parameters.dictionary, size, overcomplete=parameters.overcomplete)
     atoms = atoms.astype(np.float32)
 
@@ -121,10 +120,7 @@ def _inpaint(problem: Problem, parameters: P, algorithm: Algorithm[P]) -> Soluti
         )
         return np.where(known, plane, filled)
 
-    return convergence.solution(
-        each_channel(
-            problem.observed,
-            lambda index, progress: fill(problem.observed[..., index], masks[..., index], progress),
-            problem.progress,
-        )
-    )
+    def fill_channel(index: int, progress: Progress) -> Floats:
+        return fill(problem.observed[..., index], masks[..., index], progress)
+
+    return convergence.solution(each_channel(problem.observed, fill_channel, problem.progress))

@@ -10,12 +10,12 @@ from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
-from scipy import fft, ndimage
+from scipy import fft
 
 from imrestore.core.arrays import Bools, Floats, Shape
 from imrestore.core.errors import InputError
-from imrestore.core.imageops import double, halve_known
-from imrestore.core.progress import Progress, part_of
+from imrestore.core.imageops import double, halve_known, soften
+from imrestore.core.progress import Progress
 from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, solve_in_tiles
 from imrestore.operators.base import Mask, Operator
 from imrestore.operators.curvelet import Curvelet
@@ -23,13 +23,12 @@ from imrestore.operators.dct import Dct
 from imrestore.operators.wavelet import Wavelet
 from imrestore.priors.shrinkage import exponential, soft
 from imrestore.solvers.interface import Parameters, Preset, Problem, Solution, Solver
+from imrestore.solvers.papers.csim.overlapping import each_channel
 
 CSIM_SCALE = 2.5  # the paper's K0, over one less than the number of pixels
 # ADMM's penalty: higher holds the image to its sparse copy, lower to the data.
 COUPLING_PER_KNOWN_SHARE = 6.0
 MAJORISER = 1.2  # at least 1, the norm of a tight frame; more is safer and slower
-# A box filter, whose response goes negative, makes the iteration diverge.
-INTERPOLATION = (0.25, 0.5, 0.25)
 # The coarsest wavelets and curvelets lie this far apart.
 PERIOD = 16
 TILE_MARGIN = 96  # wider hides the seam in coarse atoms better, and repeats more work
@@ -90,18 +89,13 @@ def inpaint_plane(
     for done, penalty in enumerate(penalties, start=1):
         target = sparse_image - multiplier
         image = fit_known(target, observed, known, coupling, parameters.variance_weight)
-        residual = _interpolated(image - target)
+        # A box filter, whose response goes negative, would make the iteration diverge.
+        residual = soften(image - target)
         threshold = penalty / (MAJORISER * coupling)
         sparse_image = _shrunk(sparse_image + residual / MAJORISER, transform, threshold)
         multiplier += image - sparse_image
         progress(done / parameters.iterations)
     return image
-
-
-def _interpolated(residual: Floats) -> Floats:
-    for axis in (0, 1):
-        residual = ndimage.correlate1d(residual, INTERPOLATION, axis)
-    return residual
 
 
 def _shrunk(image: Floats, transform: Operator, threshold: float) -> Floats:
@@ -116,7 +110,7 @@ def _first_guess(plane: Floats, known: Bools) -> Floats:
     if known.all() or known.size == 1:
         return plane
     coarse = _first_guess(*halve_known(plane, known))
-    return np.where(known, plane, _interpolated(double(coarse, *plane.shape[:2])))
+    return np.where(known, plane, soften(double(coarse, *plane.shape[:2])))
 
 
 def _inpaint(
@@ -127,23 +121,20 @@ def _inpaint(
 ) -> Solution:
     if not isinstance(problem.operator, Mask):
         raise InputError("this solver only fills holes; give it a mask and no other operator")
-    image = problem.observed.copy()
-    all_known = np.broadcast_to(problem.operator.known, image.shape)
-    for channel in range(image.shape[2]):
-        known, plane = all_known[..., channel, None], image[..., channel, None]
+    masks = np.broadcast_to(problem.operator.known, problem.observed.shape)
+
+    def fill(channel: int, progress: Progress) -> Floats:
+        known, plane = masks[..., channel, None], problem.observed[..., channel, None]
         mean = np.float32(plane.sum(where=known, dtype=np.float64) / max(known.sum(), 1))
         coupling = COUPLING_PER_KNOWN_SHARE * max(float(known.mean()), 1e-3)
         guess = _first_guess(plane - mean, known)
+        solve = partial(_inpaint_window, guess, known, transform_of, coupling, parameters)
         filled = solve_in_tiles(
-            partial(_inpaint_window, guess, known, transform_of, coupling, parameters),
-            plane.shape,
-            size=tile,
-            margin=TILE_MARGIN,
-            progress=part_of(problem.progress, channel, image.shape[2]),
-            align=PERIOD,
+            solve, plane.shape, progress, margin=TILE_MARGIN, size=tile, align=PERIOD
         )
-        np.copyto(plane, filled + mean, where=~known)
-    problem.progress(1.0)
+        return np.where(known, plane, filled + mean)[..., 0]
+
+    image = each_channel(problem.observed, fill, problem.progress)
     return Solution(image=image, iterations=parameters.iterations, stopped="schedule finished")
 
 

@@ -15,11 +15,7 @@ from imrestore.core.progress import Progress
 from imrestore.priors.shrinkage import exponential
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 from imrestore.solvers.papers.idt.noise_estimate import Noise, NoiseEstimate, denoise_channels
-from imrestore.solvers.papers.idt.separation import (
-    Separation,
-    Threshold,
-    separate_by_projection,
-)
+from imrestore.solvers.papers.idt.separation import Separation, Threshold, separate_by_projection
 
 
 class BasicParameters(Parameters, frozen=True, kw_only=True):

@@ -1,6 +1,6 @@
 """Where one channel of a recording has clicks.
 
-A click is a short run of samples that neither the sound before it nor the sound after it predicts.
+A click is a short run of samples that neither the audio before it nor the audio after it predicts.
 A drum hit stays unpredictable for longer, and the edges of a buzzing tone come back every period.
 """
 
@@ -16,10 +16,10 @@ ORDER = 32  # of the predictor: higher follows more tones, and smears a click fu
 _HOP = 1024  # longer fits the predictor better, and follows changes of note later
 _BLOCK = 32  # has one peak: longer is steadier, and hides a click beside a loud note
 _BLOCKS_A_SIDE = 7  # more outvote a burst of clicks, and lag behind the loudness
-# One step of 16-bit sound: in digital silence anything would stand out.
+# One step of 16-bit audio: in digital silence anything would stand out.
 _QUIETEST = 2.0**-15
 # A click lasts while it is this far above the usual peaks, with short gaps joined, and a margin.
-# A longer run leaves no tail behind, and replaces more of the sound.
+# A longer run leaves no tail behind, and replaces more of the audio.
 _EDGE = 1.2
 _MARGIN = 2
 _JOIN = 8
@@ -60,12 +60,7 @@ class Predictor:
 
 
 class ClickCandidates:
-    """The runs of `samples` that look like clicks, beside the sound of a `cleaner` version.
-
-    Attributes
-    ----------
-    runs : list of slice
-    """
+    """The `runs` of `samples` that look like clicks, beside the audio of a `cleaner` version."""
 
     def __init__(
         self, samples: Floats, cleaner: Floats, rate: int, prominence: float, longest: int
@@ -98,7 +93,7 @@ class ClickCandidates:
                 self.runs.append(run)
 
     def confirmed(self, repaired: Floats) -> list[slice]:
-        """Return the runs where `repaired` is as predictable as the sound nearby.
+        """Return the runs where `repaired` is as predictable as the audio nearby.
 
         Interpolation only rounds off the start of a note, which so fails this test.
         """
@@ -146,7 +141,7 @@ def _usual_peaks(error: Floats, block: int) -> tuple[Floats, Floats]:
 
 
 def _steps(repaired: Floats, run: slice, removed: float) -> bool:
-    """Whether the sound leaves `run` at another level, as after a step and not after a click."""
+    """Whether the audio leaves `run` at another level, as after a step and not after a click."""
     lag = run.stop - run.start
     reach = lag + 4 * _BLOCK
     nearby = repaired.take(range(run.start - reach, run.stop + reach), mode="clip")

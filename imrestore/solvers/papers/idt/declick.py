@@ -1,4 +1,4 @@
-"""Algorithm 2 of Sadrizadeh et al. for sound, in overlapping frames.
+"""Algorithm 2 of Sadrizadeh et al. for audio, in overlapping frames.
 
 In each frame it seeks the fewest DCT coefficients that agree with the recording, with noise allowed
 only where a click is suspected. Every other sample is returned as it was.
@@ -46,12 +46,12 @@ def solve(problem: Problem, parameters: DeclickParameters) -> Solution:
     rate = problem.sample_rate or _DEFAULT_RATE
     hop = fft.next_fast_len(max(round(parameters.frame * rate / 2000), 64), real=True)
     longest = max(round(parameters.longest * rate / 1000), 64)
-    sound, clicks = problem.observed.copy(), 0
+    audio, clicks = problem.observed.copy(), 0
     # Each stretch is one channel wide.
     stretches = [
         (tile.core[0], tile.window[0], channel)
-        for tile in tiles((len(sound), 1), _STRETCH, margin=max(4 * hop, rate // 10))
-        for channel in range(sound.shape[1])
+        for tile in tiles((len(audio), 1), _STRETCH, margin=max(4 * hop, rate // 10))
+        for channel in range(audio.shape[1])
     ]
     for done, (core, window, channel) in enumerate(stretches, start=1):
         samples = repaired = np.ascontiguousarray(problem.observed[window, channel])
@@ -62,12 +62,12 @@ def solve(problem: Problem, parameters: DeclickParameters) -> Solution:
             repaired = _repair(samples, candidates.runs, hop, parameters.iterations)
             for run in candidates.confirmed(repaired):
                 if core.start <= window.start + run.start < core.stop:
-                    is_new = np.array_equal(sound[window, channel][run], samples[run])
+                    is_new = np.array_equal(audio[window, channel][run], samples[run])
                     clicks += is_new
-                    sound[window, channel][run] = repaired[run]
+                    audio[window, channel][run] = repaired[run]
         problem.progress(done / len(stretches))
     return Solution(
-        image=sound,
+        image=audio,
         iterations=parameters.iterations if clicks else 0,
         stopped="schedule finished",
         estimates={"clicks": clicks},
@@ -90,10 +90,10 @@ def _repair(samples: Floats, runs: list[slice], hop: int, iterations: int) -> Fl
     only_candidates = np.where(marks[touched].T, np.float32(0), np.float32(np.inf))
     largest = np.abs(Dct(start.shape).forward(start)).max(axis=0)
     thresholds = (share * largest for share in exponential(FIRST_SHARE, LAST_SHARE, iterations))
-    separation = separate_in_turn(observed, start, thresholds, lambda *_: only_candidates)
+    found, _ = separate_in_turn(observed, start, thresholds, lambda *_: only_candidates)
 
     noise = np.zeros(marks.shape, np.float32)
-    noise[touched] = separation.noise.T * window
+    noise[touched] = found.T * window
     return samples - overlap_added(noise, len(samples))
 
 

@@ -4,6 +4,7 @@ It seeks the fewest DCT coefficients and impulses that add up to the image. Betw
 thresholdings the signal is clipped to the image's range and smoothed a little.
 """
 
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ def _roughness(plane: Floats, reach: float) -> Floats:
 
 
 def _separate(
-    plane: Floats, found: NoiseEstimate, parameters: IdtParameters, progress: Progress
+    parameters: IdtParameters, plane: Floats, found: NoiseEstimate, progress: Progress
 ) -> Separation:
     schedule, count = _thresholds(found, parameters), parameters.iterations
     extremes = found.extremes[..., None]
@@ -123,11 +124,7 @@ def _separate(
 
 
 def solve(problem: Problem, parameters: IdtParameters) -> Solution:
-    return denoise_channels(
-        problem,
-        parameters.noise,
-        lambda plane, found, progress: _separate(plane, found, parameters, progress),
-    )
+    return denoise_channels(problem, parameters.noise, partial(_separate, parameters))
 
 
 SOLVER = Solver(

@@ -12,8 +12,7 @@ from scipy import ndimage, special
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.progress import Progress, part_of
 from imrestore.solvers.interface import Problem, Solution
-from imrestore.solvers.papers.idt.acwmf import centre_weighted_median
-from imrestore.solvers.papers.idt.amf import adaptive_median
+from imrestore.solvers.papers.idt.medians import adaptive_median, centre_weighted_median
 from imrestore.solvers.papers.idt.separation import Separation
 
 Kind = Literal["salt-pepper", "random", "mixed"]
@@ -35,26 +34,13 @@ _IMPROBABLE = 1e-6  # for one patch: higher keeps more clipped detail, and more 
 
 @dataclass(frozen=True)
 class NoiseEstimate:
-    """The noise of one plane.
-
-    Attributes
-    ----------
-    kind : str
-    extremes : ndarray of bool
-        The samples that may be salt or pepper.
-    extreme_share : float
-        The share of samples that are salt or pepper.
-    random_share : float
-        The share of the other samples that took a random value.
-    guess : ndarray
-        The plane after median filters.
-    """
+    """The noise of one plane."""
 
     kind: Kind
-    extremes: Bools
-    extreme_share: float
-    random_share: float
-    guess: Floats
+    extremes: Bools  # the samples that may be salt or pepper
+    extreme_share: float  # of the samples that are
+    random_share: float  # of the other samples, that took a random value
+    guess: Floats  # the plane after median filters
 
     @property
     def density(self) -> float:
@@ -79,11 +65,13 @@ def denoise_channels(
     for channel in range(channels):
         plane = np.ascontiguousarray(observed[..., channel])
         found = estimate_noise(plane, ends, noise)
-        separation = separate(plane[..., None], found, part_of(problem.progress, channel, channels))
-        image[..., channel] -= separation.noise[..., 0]
+        impulses, steps = separate(
+            plane[..., None], found, part_of(problem.progress, channel, channels)
+        )
+        image[..., channel] -= impulses[..., 0]
         kinds[found.kind] += 1
         density += found.density / channels
-        history = max(history, separation.history, key=len)
+        history = max(history, steps, key=len)
     problem.progress(1.0)
     return Solution(
         image=image,

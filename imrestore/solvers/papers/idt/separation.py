@@ -5,7 +5,6 @@ Both algorithms seek the pair with the fewest non-zero entries in all for which
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +13,8 @@ from imrestore.operators.dct import Dct
 from imrestore.priors.shrinkage import hard
 
 Threshold = float | Floats
-
-
-class Separation(NamedTuple):
-    """The noise that was found, which is exactly zero elsewhere, and a record of each iteration."""
-
-    noise: Floats
-    history: list[dict[str, float]]
+# The noise that was found, which is exactly zero elsewhere, and a record of each iteration.
+Separation = tuple[Floats, list[dict[str, float]]]
 
 
 def separate_by_projection(
@@ -49,7 +43,7 @@ def separate_by_projection(
             if change <= tolerance:
                 break
         found = (observed - sparse_signal) * (sparse_noise != 0)
-    return Separation(found, history)
+    return found, history
 
 
 def separate_in_turn(
@@ -71,4 +65,4 @@ def separate_in_turn(
         signal = refine(dct.adjoint(hard(dct.forward(cleaned), signal_threshold)))
         noise = hard(observed - signal, noise_threshold(iteration, cleaned))
         history.append({"density": float(np.mean(noise != 0))})
-    return Separation(noise, history)
+    return noise, history

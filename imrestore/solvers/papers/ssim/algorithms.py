@@ -10,16 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from imrestore.core.arrays import Floats
-from imrestore.operators.base import Identity, Operator
-from imrestore.solvers.papers.ssim.fidelity import (
-    TINY,
-    Fidelity,
-    Linear,
-    SquaredError,
-    inner,
-    root_mean_square,
-)
-from imrestore.solvers.papers.ssim.iteration import Iterate, Iterates
+from imrestore.operators.base import Identity, Linear, Operator, conjugate_gradients, inner
+from imrestore.solvers.papers.ssim.fidelity import TINY, Fidelity, SquaredError
+from imrestore.solvers.papers.ssim.iteration import Iterates, root_mean_square
 
 CONJUGATE_STEPS = 40  # caps the cost of a Newton step; the next one mends what is left
 CONJUGATE_TOLERANCE = 0.05  # tighter saves Newton steps, and costs more in each
@@ -56,7 +49,7 @@ def bisection(
             high, best = level, trial
         else:
             low = level
-        yield Iterate(best, (high - low) * root_mean_square(observed))
+        yield (best, (high - low) * root_mean_square(observed))
 
 
 def newton(
@@ -72,49 +65,17 @@ def newton(
         offset = image - anchor
         return fidelity.value(operator.forward(image)) + inner(offset, quadratic(offset)) / 2
 
-    def derivatives(image: Floats) -> tuple[Floats, Linear]:
-        slope, bend = fidelity.derivatives(operator.forward(image))
-        return (
-            operator.adjoint(slope) + quadratic(image - anchor),
-            lambda direction: (
-                operator.adjoint(bend(operator.forward(direction))) + quadratic(direction)
-            ),
-        )
+    def hessian(direction: Floats) -> Floats:
+        return operator.adjoint(bend(operator.forward(direction))) + quadratic(direction)
 
     image = start
     while True:
-        step = _newton_step(*derivatives(image))
-        image = _descend(objective, image, step)
-        yield Iterate(image, root_mean_square(step))
-
-
-def _newton_step(gradient: Floats, hessian: Linear) -> Floats:
-    """Solve ``hessian(step) = -gradient`` by conjugate gradients, while it curves upwards."""
-    step = np.zeros_like(gradient)
-    direction = residual = -gradient
-    size = inner(residual, residual)
-    small = size * CONJUGATE_TOLERANCE**2
-    for _ in range(CONJUGATE_STEPS):
-        bent = hessian(direction)
-        curvature = inner(direction, bent)
-        if size <= small or curvature == 0:
-            break
-        step += size / abs(curvature) * direction
-        if curvature < 0:
-            break
-        residual = residual - size / curvature * bent
-        previous, size = size, inner(residual, residual)
-        direction = residual + size / previous * direction
-    return step
-
-
-def _descend(objective: Callable[[Floats], float], image: Floats, step: Floats) -> Floats:
-    before = objective(image)
-    for halvings in range(HALVINGS):
-        moved = image + 0.5**halvings * step
-        if objective(moved) <= before:
-            return moved
-    return image
+        slope, bend = fidelity.derivatives(operator.forward(image))
+        gradient = operator.adjoint(slope) + quadratic(image - anchor)
+        step = conjugate_gradients(hessian, -gradient, CONJUGATE_STEPS, CONJUGATE_TOLERANCE)
+        before, trials = objective(image), (image + 0.5**n * step for n in range(HALVINGS))
+        image = next((trial for trial in trials if objective(trial) <= before), image)
+        yield image, root_mean_square(step)
 
 
 def admm(
@@ -129,7 +90,7 @@ def admm(
         regular = regularise(fitted + multiplier, penalty)
         gap = fitted - regular
         multiplier += gap
-        yield Iterate(regular, max(root_mean_square(gap), root_mean_square(regular - previous)))
+        yield (regular, max(root_mean_square(gap), root_mean_square(regular - previous)))
 
 
 def split_admm(
@@ -154,7 +115,7 @@ def split_admm(
         gap, data_gap = image - regular, predicted - matched
         multiplier += gap
         data_multiplier += data_gap
-        yield Iterate(regular, max(map(root_mean_square, (gap, data_gap, regular - previous))))
+        yield (regular, max(map(root_mean_square, (gap, data_gap, regular - previous))))
 
 
 def _fit(
@@ -166,4 +127,4 @@ def _fit(
     if isinstance(fidelity, SquaredError):
         return operator.fit(anchor, fidelity.observed, penalty / 2)
     # The last round's answer is close, so one step of Algorithm II keeps up.
-    return next(newton(fidelity, operator, lambda image: penalty * image, anchor, start)).estimate
+    return next(newton(fidelity, operator, lambda image: penalty * image, anchor, start))[0]

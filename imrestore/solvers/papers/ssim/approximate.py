@@ -9,8 +9,7 @@ from msgspec import Meta
 
 from imrestore.core.arrays import Floats
 from imrestore.core.errors import InputError
-from imrestore.core.progress import Progress
-from imrestore.core.tiling import DEFAULT_TILE, Window, solve_in_tiles
+from imrestore.core.tiling import solve_in_tiles
 from imrestore.operators.base import Identity
 from imrestore.priors.regularisers import BLOCK, change_details
 from imrestore.priors.shrinkage import soft
@@ -53,21 +52,14 @@ def ssim_l1(details: Floats, count: int, constant: float) -> Floats:
 def _approximate(problem: Problem, shrink: Callable[[Floats], Floats]) -> Solution:
     if not isinstance(problem.operator, Identity):
         raise InputError("approximate takes the image as it is; remove the operator")
-
-    def solve(window: Window, progress: Progress) -> Floats:
-        tile = change_details(problem.observed[window], shrink)
-        progress(1.0)
-        return tile
-
     image = solve_in_tiles(
-        solve,
+        lambda window, _: change_details(problem.observed[window], shrink),
         problem.observed.shape,
-        size=DEFAULT_TILE,
+        problem.progress,
         margin=0,
-        progress=problem.progress,
         align=BLOCK,
     )
-    return Solution(image=image, iterations=1, stopped="direct")
+    return Solution(image=image)
 
 
 def _solve_soft_threshold(problem: Problem, parameters: SoftThresholdParameters) -> Solution:

@@ -1,32 +1,19 @@
-"""How far a prediction is from the observation: by squared error, or by SSIM block by block."""
+"""How far a prediction is from the observation: by squared error, or by SSIM block by block.
 
-from collections.abc import Callable
+Each fidelity f has its `value`, its `derivatives` (the gradient, and the product with the Hessian)
+and its `prox`, the x that minimises ``f(x) + penalty |x - anchor|^2 / 2``.
+"""
+
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from imrestore.core.arrays import Floats, Shape
+from imrestore.operators.base import Linear, inner
 from imrestore.solvers.papers.ssim.iteration import minimise_between
 
-Linear = Callable[[Floats], Floats]
 TINY = 1e-30
 LEAST_STABILITY = 1e-6  # T of two flat blocks would be 0 / 0
-
-
-class Fidelity(Protocol):
-    """A smooth function f of a prediction of `observed`, which is zero where they agree."""
-
-    observed: Floats
-
-    def value(self, predicted: Floats) -> float:
-        """Return f(predicted)."""
-
-    def derivatives(self, predicted: Floats) -> tuple[Floats, Linear]:
-        """Return the gradient, and the product with the Hessian."""
-
-    def prox(self, anchor: Floats, penalty: float) -> Floats:
-        """Return the x that minimises ``f(x) + penalty |x - anchor|^2 / 2``."""
 
 
 @dataclass
@@ -55,7 +42,7 @@ class Blocks:
 
     def sums(self, image: Floats) -> Floats:
         """Return one double-precision sum for each block and channel."""
-        rows = np.stack([band.sum(axis=0) for band in np.split(image, self._starts[0][1:])])
+        rows = np.stack([strip.sum(axis=0) for strip in np.split(image, self._starts[0][1:])])
         return np.add.reduceat(rows, self._starts[1], axis=1, dtype=np.float64)
 
     def spread(self, values: Floats, like: Floats) -> Floats:
@@ -73,11 +60,7 @@ class Dissimilarity:
     For blocks without means T is 1 - SSIM. C is `stability` squared, times the block's area.
     With `centre_blocks`, T is taken without the blocks' means, and the error in the means adds its
     own square over ``2 |y|^2 + C``, which the denominator is at x = y.
-
-    Attributes
-    ----------
-    curvatures : ndarray
-        Each block's second derivative at x = y.
+    `curvatures` holds each block's second derivative there.
     """
 
     def __init__(
@@ -162,11 +145,4 @@ class Dissimilarity:
         return self._blocks.sums((centred - self._target) ** 2) / denominator, denominator
 
 
-def inner(first: Floats, second: Floats) -> float:
-    """Return the inner product, summed in double precision."""
-    return float((first * second).sum(dtype=np.float64))
-
-
-def root_mean_square(values: Floats) -> float:
-    """Return the size of a residual, per sample."""
-    return float((inner(values, values) / values.size) ** 0.5)
+Fidelity = SquaredError | Dissimilarity

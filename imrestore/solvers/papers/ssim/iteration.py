@@ -1,44 +1,35 @@
 """Loops that the convex solvers share: stopping on a residual, and a search on many lines."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from imrestore.core.arrays import Floats
 from imrestore.core.progress import Progress, ignore_progress
+from imrestore.operators.base import inner
 from imrestore.solvers.interface import Solution
 
 POINTS = 17  # on each grid: fewer are quicker, and can step over a narrow valley
 ROUNDS = 3  # each narrows the interval eightfold; the parabola does the rest
 
-
-class Iterate(NamedTuple):
-    """An iterate, and how far it is from meeting its algorithm's optimality conditions."""
-
-    estimate: Floats
-    residual: float
-
-
-Iterates = Iterator[Iterate]
+# Each estimate comes with its distance from the algorithm's optimality conditions.
+Iterates = Iterator[tuple[Floats, float]]
 
 
 def run(
-    iterates: Iterable[Iterate], limit: int, tolerance: float, progress: Progress = ignore_progress
+    iterates: Iterates, limit: int, tolerance: float, progress: Progress = ignore_progress
 ) -> Solution:
     """Iterate until the residual is within `tolerance`, and at most `limit` times."""
     history, stopped = [], "iteration limit"
-    for iterate in islice(iterates, limit):
-        history.append({"residual": float(iterate.residual)})
-        if iterate.residual <= tolerance:
+    for estimate, residual in islice(iterates, limit):  # noqa: B007  # The last one is returned.
+        history.append({"residual": float(residual)})
+        if residual <= tolerance:
             progress(1.0)
             stopped = "converged"
             break
         progress(len(history) / limit)
-    return Solution(
-        image=iterate.estimate, iterations=len(history), stopped=stopped, history=history
-    )
+    return Solution(image=estimate, iterations=len(history), stopped=stopped, history=history)
 
 
 class Convergence:
@@ -81,3 +72,8 @@ def minimise_between(function: Callable[[Floats], Floats], low: Floats, high: Fl
     left, middle, right = np.take_along_axis(values, best + steps[:3] - 1, axis=0)
     shift = (left - right) / np.maximum(2 * (left - 2 * middle + right), 1e-300)
     return np.asarray(low + half_width * (1 + np.clip(shift, -1, 1)))
+
+
+def root_mean_square(values: Floats) -> float:
+    """Return the size of a residual, per sample."""
+    return float((inner(values, values) / values.size) ** 0.5)

@@ -22,7 +22,7 @@ from imrestore.core.tiling import Window, solve_in_tiles
 from imrestore.operators.base import Identity, Operator
 from imrestore.priors.regularisers import BlockSparsity, Regulariser, Tikhonov, TotalVariation
 from imrestore.solvers.interface import Preset, Problem, Solution, Solver
-from imrestore.solvers.papers.ssim.algorithms import Regularise, admm, bisection, newton, split_admm
+from imrestore.solvers.papers.ssim.algorithms import admm, bisection, newton, split_admm
 from imrestore.solvers.papers.ssim.fidelity import Fidelity, SquaredError
 from imrestore.solvers.papers.ssim.iteration import Convergence, Iterates, run
 from imrestore.solvers.papers.ssim.objective import FULL_SCALE, Objective
@@ -75,11 +75,10 @@ def _solve(
     # A constraint ties all pixels together, so it cannot be cut into tiles.
     size = objective.tile if bound is None else max(shape)
     margin = MARGIN + 4 * objective.footprint.reach
-    return convergence.solution(
-        solve_in_tiles(
-            solve_tile, shape, size=size, margin=margin, progress=progress, align=objective.align
-        )
+    image = solve_in_tiles(
+        solve_tile, shape, progress, margin=margin, size=size, align=objective.align
     )
+    return convergence.solution(image)
 
 
 def _algorithm(
@@ -91,7 +90,12 @@ def _algorithm(
 ) -> Iterates:
     start = _enlarged(fidelity.observed, operator)
     regulariser = REGULARISERS[parameters.regulariser]()
-    regularise = _regularise(regulariser, objective.weight, bound)
+
+    def regularise(image: Floats, penalty: float) -> Floats:
+        if bound is None:
+            return regulariser.prox(image, objective.weight / penalty)
+        return regulariser.project(image, bound * image[..., 0].size)
+
     if parameters.algorithm == "newton":
         quadratic = Tikhonov().gradient
         return newton(
@@ -109,12 +113,6 @@ def _algorithm(
     if parameters.algorithm == "admm" or (closed_form and parameters.algorithm != "split-admm"):
         return admm(fidelity, operator, regularise, start, penalty)
     return split_admm(fidelity, operator, regularise, start, penalty, objective.curvature)
-
-
-def _regularise(regulariser: Regulariser, weight: float, bound: float | None) -> Regularise:
-    if bound is None:
-        return lambda image, penalty: regulariser.prox(image, weight / penalty)
-    return lambda image, _: regulariser.project(image, bound * image[..., 0].size)
 
 
 def _enlarged(observed: Floats, operator: Operator) -> Floats:

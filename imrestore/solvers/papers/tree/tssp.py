@@ -11,11 +11,7 @@ from msgspec import Meta
 
 from imrestore.core.arrays import Bools, Shape
 from imrestore.solvers.interface import Problem, Solution, Solver
-from imrestore.solvers.papers.tree.recovery import (
-    APPROXIMATION_WEIGHT,
-    LassoParameters,
-    Recovery,
-)
+from imrestore.solvers.papers.tree.recovery import APPROXIMATION_WEIGHT, LassoParameters, Recovery
 
 # Weights on a tree, against 1 elsewhere. Lower shrinks true edges less, and false ones too.
 ROOT_WEIGHT = 0.2

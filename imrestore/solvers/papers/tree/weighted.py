@@ -39,3 +39,19 @@ SOLVER = Solver(
     solve=solve,
     presets={"fast": {"iterations": 35}, "best": {"iterations": 250}},
 )
+
+
+def solve_plain(problem: Problem, parameters: LassoParameters) -> Solution:
+    """The plain LASSO, with all weights 1."""
+    recovery = Recovery(problem, parameters)
+    weights = np.broadcast_to(np.float32(1), recovery.coefficients.shape)
+    recovery.solve(weights, parameters.iterations, parameters.first_penalty)
+    return recovery.solution()
+
+
+FPC = Solver(
+    summary="Wavelet LASSO by the quasi-Armijo fixed-point method",
+    parameters=LassoParameters,
+    solve=solve_plain,
+    presets={"fast": {"iterations": 60}, "best": {"iterations": 400}},
+)

@@ -1,16 +1,11 @@
-"""Variance stabilisation of photon counts whose gain and offset are unknown.
-
-The generalised Anscombe transform, with the closed-form unbiased inverse of Makitalo and Foi
-(2011, doi:10.1109/TIP.2011.2121085).
-"""
-
-from dataclasses import dataclass
+"""The gain and offset of photon counts, from how their noise grows with the light."""
 
 import numpy as np
 import scipy  # Its parts load on first use, and most photographs need none.
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.core.arrays import Floats
+from imrestore.core.contrast import Stretch
 
 CELL = 8
 # More cells and tones follow the curve more closely; each tone needs a few cells to choose from.
@@ -23,27 +18,8 @@ LEAST_MISFIT = 0.2
 PLAIN_MISFIT = 0.8
 
 
-@dataclass(frozen=True)
-class Anscombe:
-    """For noise whose variance is ``gain * (value - origin)``."""
-
-    gain: float
-    origin: float
-
-    def apply(self, image: Floats) -> Floats:
-        """Return the image with noise of standard deviation 1, or less under about 4 counts."""
-        return 2 * np.sqrt(np.maximum((image - self.origin) / self.gain + 3 / 8, 0))
-
-    def undo(self, stabilised: Floats) -> Floats:
-        """Return the mean value whose transform has this expectation."""
-        root = 1.5**0.5
-        d = np.maximum(stabilised, root)
-        counts = d * d / 4 - 1 / 8 + (root / 4 - (11 / 8 - 5 * root / 8 / d) / d) / d
-        return np.asarray(counts * self.gain + self.origin)
-
-
-def fit_anscombe(image: Floats, bounded: bool, is_noisy: bool = False) -> Anscombe | None:
-    """Return the transform if the image has white noise that grows with the light, else None.
+def fit_counts(image: Floats, bounded: bool, is_noisy: bool = False) -> Stretch | None:
+    """Return the map from values to photons, if there is white noise that grows with the light.
 
     `bounded` says that values were clipped to 0 and 255, which also quietens the dark end.
     `is_noisy` says that there surely is white noise, so that even a busy picture is judged.
@@ -72,7 +48,7 @@ def fit_anscombe(image: Floats, bounded: bool, is_noisy: bool = False) -> Anscom
     if gain <= 0 or _misfit(variances, gain * tones + intercept) > white / 1.5:
         return None
     # The fit can miss at the dark end, where no count may come out negative.
-    return Anscombe(gain, min(-intercept / gain, float(np.quantile(cells[::8], 0.02))))
+    return Stretch(1 / gain, min(-intercept / gain, float(np.quantile(cells[::8], 0.02))))
 
 
 def _transfer_curve(cells: Floats) -> Floats:

@@ -11,18 +11,18 @@ def split(image: Floats) -> list[Floats]:
     """Return (height, width, 1) planes, brightness first. White noise keeps its strength."""
     if image.shape[2] == 1:
         return [image]
-    return [(image @ row)[..., None] for row in _basis(image.shape[2])]
+    return [(image @ row)[..., None] for row in cosine_basis(image.shape[2])]
 
 
 def merge(planes: Sequence[Floats]) -> Floats:
     """Undo `split`."""
     if len(planes) == 1:
         return planes[0]
-    return np.concatenate(planes, axis=2) @ _basis(len(planes))
+    return np.concatenate(planes, axis=2) @ cosine_basis(len(planes))
 
 
-def _basis(channels: int) -> Floats:
-    """The orthonormal DCT, which for RGB is the opponent colour space."""
+def cosine_basis(channels: int) -> Floats:
+    """Return the orthonormal DCT, a cosine to a row. For RGB it is the opponent colour space."""
     index = np.arange(channels)
     basis = np.cos(np.pi / channels * np.outer(index, index + 0.5))
     return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True), np.float32)

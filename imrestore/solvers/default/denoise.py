@@ -1,0 +1,209 @@
+"""Measure the noise, and choose between the network and the patch prior, or combine them.
+
+The patch prior is the better on white noise, knows no other kind, and takes several times as long.
+On photon counts the two make different errors, so their mean is better than either.
+"""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+import scipy  # Its parts load on first use, and most photographs need none.
+from msgspec import Meta
+
+from imrestore.core.arrays import Floats
+from imrestore.core.contrast import Stretch
+from imrestore.core.imageops import box_mean, halve, resize
+from imrestore.core.progress import Progress, ignore_progress
+from imrestore.core.tiling import NARROWEST_TILE, sample, tiles
+from imrestore.estimation.noise.jpeg_grid import BLOCK, DCT, JpegGrid, luma
+from imrestore.estimation.noise.model import NoiseModel, assess_noise
+from imrestore.estimation.noise.sigma import plane_sigmas
+from imrestore.networks.denoiser import NETWORK_RANGE, Levels, Network, denoise
+from imrestore.solvers.default.noise_bias import match_mean, match_median
+from imrestore.solvers.default.patches import tuning
+from imrestore.solvers.interface import Parameters, Preset, Problem, Solution, Solver
+
+Strength = Annotated[
+    float, Meta(ge=0, le=4, description="Under 1 keeps some of the grain; over 1 smooths more")
+]
+Views = Annotated[
+    int, Meta(ge=1, le=8, description="Mirrored copies whose results are averaged (self-ensemble)")
+]
+Patches = Annotated[
+    Preset | Literal["none"], Meta(description="The patch prior's effort, where it applies")
+]
+
+# The network's share in the mean for photon counts, chosen on scikit-image's photographs. For white
+# noise any share loses.
+PHOTON_SHARE = 0.25
+# The standard deviation to which photon noise is stabilised: one that the patch sizes suit.
+STABILISED_SIGMA = 20.0
+# Low counts stay quieter. Assuming all of it blurs light into the dark; less leaves grain.
+COUNTED_SHARE = 0.9
+# From this standard deviation a camera's noise has blotches wider than the network's reach, and
+# a bias. Mending them under it costs a third more time and gains nothing.
+STRONG_NOISE = 7.0
+# Pixels at half size. The coarse pass decides what is wider; narrower would soften edges.
+CROSSOVER = 1.0
+OCTAVES = 2  # Each one more reaches wider blotches, and takes more of the scene for them.
+# The least noise that a strength above 1 multiplies, or a clean picture would not be smoothed.
+LEAST_LEVEL = 2.0
+
+
+class LearnedParameters(Parameters, frozen=True, kw_only=True):
+    sigma: tuning.Sigma = None
+    strength: Strength = 1.0
+    views: Views = 1
+
+
+class AutoParameters(LearnedParameters, frozen=True, kw_only=True):
+    patches: Patches = "balanced"
+
+
+def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
+    """Remove the noise that is found; a given `sigma` says that it is white and that strong."""
+    observed, strength, measured = problem.observed, parameters.strength, dict(problem.measured)
+    model = measured["noise"] = measured.get("noise") or assess_noise(observed, problem.bounded)
+    sigma = None if parameters.sigma is None else parameters.sigma * problem.level
+    effort = parameters.patches if isinstance(parameters, AutoParameters) else None
+    more, found = max(strength, 1), model.sigma
+    is_clean = effort and model.kind == "none" and strength <= 1 if sigma is None else sigma == 0
+    if is_clean or strength == 0:
+        image, method = observed, "none"
+    elif effort is None or effort == "none" or not (sigma or model.kind == "white" or model.counts):
+        image, method = _learned(observed, model, sigma, parameters, problem.progress), "learned"
+    elif model.counts and not sigma:
+        image, method = _stabilised(problem, model.counts, more, effort), "learned and nonlocal"
+        image += PHOTON_SHARE * (_learned(observed, model, None, parameters) - image)
+    else:
+        if not sigma:
+            measured["sigmas"] = measured.get("sigmas") or plane_sigmas(observed)
+        sigmas = [sigma] * observed.shape[2] if sigma else measured["sigmas"]
+        image, method = _white(problem, [more * each for each in sigmas], effort), "nonlocal"
+        found = sigmas[0]
+    if strength < 1:
+        image = image + (1 - strength) * (observed - image)
+    estimates = {"sigma": found / problem.level, "noise": model.kind} if sigma is None else {}
+    return Solution(
+        image=image, estimates=estimates | ({"method": method} if effort else {}), measured=measured
+    )
+
+
+def _white(problem: Problem, sigmas: list[float], effort: Preset) -> Floats:
+    from imrestore.solvers.default.patches.denoise import SOLVER  # It loads the compiled kernels.
+
+    parameters = msgspec.convert(SOLVER.presets.get(effort, {}), SOLVER.parameters)
+    return SOLVER.solve(replace(problem, measured={"sigmas": sigmas}), parameters).image
+
+
+def _stabilised(problem: Problem, counts: Stretch, strength: float, effort: Preset) -> Floats:
+    """Denoise under Anscombe's transform, and invert it without bias (Makitalo and Foi, 2011)."""
+    even = 2 * np.sqrt(np.maximum(counts.apply(problem.observed) + 3 / 8, 0)) * STABILISED_SIGMA
+    sigmas = [COUNTED_SHARE * STABILISED_SIGMA * strength] * even.shape[2]
+    smooth = _white(replace(problem, observed=even, bounded=False), sigmas, effort)
+    root = 1.5**0.5
+    d = np.maximum(smooth / STABILISED_SIGMA, root)
+    image = counts.undo(d * d / 4 - 1 / 8 + (root / 4 - (11 / 8 - 5 * root / 8 / d) / d) / d)
+    match_mean(image, problem.observed, counts)
+    return image
+
+
+def _learned(
+    observed: Floats,
+    model: NoiseModel,
+    sigma: float | None,
+    parameters: LearnedParameters,
+    progress: Progress = ignore_progress,
+) -> Floats:
+    """Return the image without its noise, which the network judges for each place if not told."""
+    if not np.ptp(sample(observed), axis=(0, 1)).any():
+        return observed
+    exposure, grid, strength = model.exposure, model.grid, parameters.strength
+    noisy = exposure.apply(observed)
+    if noisy.min() < NETWORK_RANGE[0] or noisy.max() > NETWORK_RANGE[1]:
+        noisy = noisy.clip(*NETWORK_RANGE)
+    told: float | Levels | None = None
+    if sigma is not None:
+        told = sigma * exposure.gain * max(strength, 1)
+    elif strength > 1:
+        told = _levels_by_tone(model, strength)
+    is_camera = model.kind == "correlated" and noisy.shape[2] == 3 and sigma is None
+    network: Network = "camera_denoiser" if is_camera else "denoiser"
+    origin, step = (grid.origin, grid.step) if grid else ((0, 0), None)
+    image = denoise(
+        noisy,
+        told,
+        origin=origin,
+        step=step,
+        views=parameters.views,
+        network=network,
+        progress=progress,
+    )
+    if model.kind == "jpeg" and grid and told is None and image.shape[2] in (1, 3):
+        _project(image, noisy, grid)
+    if model.kind == "correlated" and model.sigma * exposure.gain > STRONG_NOISE:
+        _remove_blotches(image, noisy, network)
+        # Grey frames with such noise come from instruments, which apply no tone curve.
+        if image.shape[2] == 3:
+            match_median(image, noisy)
+    # As a change to the observed values, so that those beyond the network's range stay.
+    image -= noisy
+    image /= exposure.gain
+    image += observed
+    if model.counts:
+        match_mean(image, observed, model.counts)
+    return image
+
+
+def _project(image: Floats, observed: Floats, grid: JpegGrid) -> None:
+    """Move the brightness of `image`, in place, to where it compresses to `observed`."""
+    image, observed = (each[grid.origin[0] :, grid.origin[1] :] for each in (image, observed))
+    whole = tuple(side // BLOCK * BLOCK for side in image.shape[:2])
+    for tile in tiles(whole, NARROWEST_TILE, 0, BLOCK):
+        change = luma(image[tile.core] - observed[tile.core])
+        blocks = change.reshape(-1, BLOCK, change.shape[1] // BLOCK, BLOCK).swapaxes(1, 2)
+        spectra = DCT @ blocks @ DCT.T
+        excess = spectra - np.clip(spectra, -grid.steps / 2, grid.steps / 2)
+        image[tile.core] -= (DCT.T @ excess @ DCT).swapaxes(1, 2).reshape(*change.shape, 1)
+
+
+def _levels_by_tone(model: NoiseModel, strength: float) -> Levels:
+    curves = np.maximum(model.levels, LEAST_LEVEL).T * strength
+
+    def levels(tile: Floats) -> Floats:
+        tone = box_mean(tile[::2, ::2].mean(axis=2), 5)
+        return np.stack([np.interp(tone, model.tones, curve) for curve in curves], axis=2)
+
+    return levels
+
+
+def _remove_blotches(
+    image: Floats, noisy: Floats, network: Network, octaves: int = OCTAVES
+) -> None:
+    """Take the low frequencies, in place, from a pass at half size, where blotches are grain."""
+    if not octaves or min(image.shape[:2]) < 2:
+        return
+    small = halve(noisy)
+    change = denoise(small, network=network)
+    _remove_blotches(change, small, network, octaves - 1)
+    del small
+    change -= halve(image)
+    for channel in range(image.shape[2]):
+        smooth = scipy.ndimage.gaussian_filter(change[..., channel], CROSSOVER)
+        image[..., channel] += resize(smooth, image.shape[:2])
+
+
+AUTO = Solver(
+    summary="Measures the noise, then uses the network, the patch prior or both",
+    parameters=AutoParameters,
+    solve=solve,
+    presets={"fast": {"patches": "fast"}, "best": {"views": 8, "patches": "best"}},
+)
+LEARNED = Solver(
+    summary="A small network for the noise of cameras and microscopes, and for JPEG artefacts",
+    parameters=LearnedParameters,
+    solve=solve,
+    presets={"best": {"views": 8}},
+)

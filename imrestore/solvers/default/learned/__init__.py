@@ -1,1 +1,0 @@
-"""Solvers that run the package's own small networks, alone or with the patch prior."""
