@@ -154,9 +154,10 @@ def _is_struck(crop: Floats, low: float, high: float) -> bool:
     deviation = np.median(np.abs(np.diff(crop, axis=1)))
     far = errors > max(5 * deviation, 60)
     rate = sum(extreme_rates(crop, lowest, highest))
-    if rate > COUNTABLE_RATE and (rate > 0.3 or ((lowest | highest) & far).mean() > rate / 4):
-        return True
     is_quiet = np.count_nonzero(errors < CLOSE) > QUIET_SHARE * np.count_nonzero(errors < FAR)
+    needed = rate / 4 if is_quiet else min(rate / 2, max(rate / 4, 0.01))
+    if rate > COUNTABLE_RATE and (rate > 0.3 or ((lowest | highest) & far).mean() > needed):
+        return True
     if is_quiet and (random_rate(crop, usable, high - low + 1) or 0) > NOTABLE_RATE:
         return True
     specks, starry = find_specks(crop - low)
