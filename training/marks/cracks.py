@@ -37,7 +37,7 @@ def creases(random: Generator, side: int) -> Floats:
         distance, half = _distance(path, side), log_uniform(random, 0.7, 5)
         uneven = np.exp(random.uniform(0.2, 0.6) * clouds(random, side, random.uniform(8, 50)))
         stress = random.uniform(1.8, 4.5) * np.exp(-distance / (half * uneven))
-        stress += random.uniform(0, 1.6) * np.exp(-distance / (random.uniform(3, 7) * half))
+        stress += random.uniform(0.3, 2.2) * np.exp(-distance / log_uniform(random, 4, 30))
         # The fibres lie along the fold or across it.
         turn = angle + random.choice((0, np.pi / 2), p=(0.65, 0.35))
         fibres = clouds(random, side, crumb, log_uniform(random, 1, 5), turn)
@@ -48,8 +48,8 @@ def creases(random: Generator, side: int) -> Floats:
             strand = _course(random, side, 0.15, 2, angle, path[random.integers(len(path))])
             strand += random.normal(0, half, 2)
             canvas.stroke(strand, _widths(random, len(strand), random.uniform(0.7, 2.5), 0.5), 1)
-        if random.random() < 0.35:
-            _branch(random, canvas, path, random.uniform(1.2, 3.5), 0.4)
+        if random.random() < 0.45:
+            _branch(random, canvas, path, random.uniform(1.5, 4), 0.4)
         cover = np.maximum(cover, _broken(random, canvas.opacity(0.35), 0.7))
         angle += random.choice((0, np.pi / 2, random.uniform(0, 3)))
     return cover
@@ -58,7 +58,8 @@ def creases(random: Generator, side: int) -> Floats:
 def tears(random: Generator, side: int) -> Floats:
     """Draw a wide, ragged strip of bare paper, with fine cracks that leave it."""
     width, canvas = log_uniform(random, 3.5, 24), Canvas(side)
-    path = _course(random, side, log_uniform(random, 0.03, 0.35), max(3, width * 0.4))
+    path = _course(random, side, log_uniform(random, 0.04, 0.35), max(3, width * 0.4))
+    width = min(width, len(path) * max(3, width * 0.4) / 12)  # A short, wide one is a collar.
     swell = random.uniform(0.15, 0.65)
     # Each bank has its own outline.
     banks = (_widths(random, len(path), width, swell) for _ in range(2))
@@ -69,7 +70,7 @@ def tears(random: Generator, side: int) -> Floats:
     if random.random() < 0.4:
         _chip(random, canvas, path, width / 2.5)
     soft = canvas.opacity(max(0.6, width / 10))
-    ragged = random.uniform(0, 0.22) * clouds(random, side, random.uniform(1.5, 2 + width / 3))
+    ragged = random.uniform(0.03, 0.25) * clouds(random, side, random.uniform(1.5, 2 + width / 3))
     cover = np.clip((soft + ragged - 0.5) * random.uniform(2, 9) + 0.5, 0, 1) * (soft > 0.08)
     canvas = Canvas(side)
     if random.random() < 0.55:
@@ -83,7 +84,7 @@ def flakes(random: Generator, side: int) -> Floats:
     wear = np.clip(clouds(random, side, random.uniform(25, 90)) - random.uniform(0, 1), 0, 2)
     crumbs = clouds(random, side, size, log_uniform(random, 1, 2.5), random.uniform(0, 3))
     crumbs = 0.85 * crumbs + 0.5 * clouds(random, side, max(size / 2.5, 1))
-    level = random.uniform(3, 3.9) - wear * random.uniform(0.6, 1.3)
+    level = random.uniform(2.7, 3.7) - wear * random.uniform(0.6, 1.4)
     return np.asarray(np.clip((crumbs - level) * size * random.uniform(1, 3), 0, 1))
 
 
@@ -104,15 +105,15 @@ def crazing(random: Generator, side: int) -> Floats:
     """Draw a net of fine cracks over a part of the print, as on albumen or at a worn edge."""
     canvas, angle = Canvas(side), random.uniform(0, 7)
     middle = walk(random, random.uniform(0, side, 2), np.full(40, angle), random.uniform(1, 8))
-    spread, width = log_uniform(random, 6, 50), log_uniform(random, 0.7, 2.2)
-    for _ in range(random.integers(5, 28)):
+    spread, width = log_uniform(random, 5, 40), log_uniform(random, 0.8, 3.2)
+    for _ in range(random.integers(6, 45)):
         steps = random.integers(5, 40)
         heading = angle + random.choice((0, np.pi / 2)) + random.normal(0, 0.35)
         angles = heading + np.cumsum(random.normal(0, 0.12, steps)) + random.normal(0, 0.25, steps)
         start = middle[random.integers(40)] + random.normal(0, spread, 2)
         path = walk(random, start, angles, 2.5)
-        canvas.stroke(path, _widths(random, steps, width, 0.45), random.uniform(0.5, 1))
-    return _broken(random, canvas.opacity(0.35), 0.5)
+        canvas.stroke(path, _widths(random, steps, width, 0.45), random.uniform(0.7, 1))
+    return _broken(random, canvas.opacity(0.35), 0.35)
 
 
 def _course(
@@ -151,8 +152,8 @@ def _branch(random: Generator, canvas: Canvas, path: Floats, width: float, rough
     """Add side cracks, which may fork again."""
     reach, slant = log_uniform(random, 5, 35), random.uniform(0.3, 1.6)
     parents = [path]
-    for _ in range(round(log_uniform(random, 1, 30))):
-        parent = parents[random.integers(len(parents)) if random.random() < 0.4 else 0]
+    for _ in range(round(log_uniform(random, 1.5, 70))):
+        parent = parents[random.integers(len(parents)) if random.random() < 0.5 else 0]
         at, steps = random.integers(len(parent) - 1), 3 + round(random.exponential(reach / 2))
         heading = np.arctan2(*(parent[at + 1] - parent[at])[::-1])
         heading += random.choice((-1, 1)) * random.normal(slant, 0.3)

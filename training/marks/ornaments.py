@@ -112,19 +112,47 @@ def piping(random: Generator, crop: Floats) -> Floats:
     return paint(crop, canvas.opacity(random.uniform(0.5, 1.3)) * shade, _ink(random))
 
 
+def light_shapes(random: Generator, crop: Floats) -> Floats:
+    """Add what is as light and as wide as a tear, but smooth: collars, bows, gaps, legs, paint."""
+    side = len(crop)
+    canvas, ground = Canvas(side), Canvas(side)
+    for _ in range(random.integers(1, 5)):
+        width, steps = log_uniform(random, 4, 30), 24
+        length = width * log_uniform(random, 1.5, 7) if random.random() < 0.85 else 2 * side
+        bends = random.normal(0, 0.5) * np.linspace(-1, 1, steps) ** random.integers(1, 3)
+        angles = random.uniform(0, 7) + bends * (length < 2 * side)
+        path = walk(random, random.uniform(0.1, 0.9, 2) * side, angles, length / steps)
+        knots = random.random(random.integers(2, 5)) ** random.choice((0, 1, 1, 1))
+        knots[random.choice((0, -1))] *= random.integers(2)
+        widths = np.interp(np.linspace(0, len(knots) - 1, steps), np.arange(len(knots)), knots)
+        widths *= width / max(knots.max(), 0.1)
+        canvas.stroke(path, widths, 1)
+        ground.stroke(path + random.normal(0, width / 2, 2), widths + 3 * width, 1)
+    if random.random() < 0.6:
+        crop = paint(crop, ground.opacity(random.uniform(1, 8)) * 0.8, random.uniform(0, 70))
+    folds = clouds(random, side, log_uniform(random, 6, 40), 3, random.uniform(0, 3))
+    shade = np.clip(0.95 + folds * random.uniform(0, 0.15), 0, 1)
+    colour = random.uniform(170, 255) + random.normal(0, 8, 3)
+    return paint(crop, canvas.opacity(random.uniform(0.5, 1.5)) * shade, colour)
+
+
 def lace(random: Generator, crop: Floats) -> Floats:
     """Cover a part evenly with one small irregular figure: lace, a floral print, tweed."""
     side, cell = len(crop), round(log_uniform(random, 8, 48))
     size = log_uniform(random, 1.5, 6)
     figure = clouds(random, side, size)
-    if random.random() < 0.6:
+    if is_woven := random.random() < 0.7:
         half = figure[:cell, : cell // 2]
         repeats = side // (cell - 1) + 1
         figure = np.tile(np.c_[half, half[:, ::-1]], (repeats, repeats))[:side, :side]
     y, x = np.indices((side, side), np.float32)
     folds = [axis + 5 * clouds(random, side, 60) for axis in (x, y)]
     figure = cv2.remap(figure, *folds, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
-    threads = 0.4 - np.abs(figure) if random.random() < 0.4 else figure - random.uniform(0, 0.8)
+    threads = (
+        0.4 - np.abs(figure)
+        if is_woven and random.random() < 0.5
+        else figure - random.uniform(0, 0.8)
+    )
     shade = np.clip(0.75 + 0.2 * clouds(random, side, 40), 0, 1)
     opacity = cv2.GaussianBlur(np.clip(threads * size, 0, 1), (0, 0), 0.6) * shade
     return _in_part(random, crop, paint(_faded(random, crop), opacity, _ink(random)))

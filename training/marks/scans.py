@@ -11,20 +11,20 @@ from training.fields import blur, clouds, log_uniform
 from training.marks import ageing, cracks, shapes
 from training.marks.ageing import Print
 from training.marks.lookalikes import LOOKALIKES, paint
-from training.marks.ornaments import ORNAMENTS
+from training.marks.ornaments import ORNAMENTS, light_shapes
 from training.marks.shapes import Canvas
 from training.pictures import Pictures
 
-AGED_SHARE = 0.6
+AGED_SHARE = 0.56
 # Of aged and of modern pictures. More give fewer false alarms, and leave fewer marks to learn.
-CLEAN_SHARES = 0.1, 0.35
+CLEAN_SHARES = 0.08, 0.28
 # More drawn lookalikes spare more stars and wires, and miss more dust in night skies.
-LOOKALIKE_SHARE, PAGE_SHARE = 0.24, 0.02
+LOOKALIKE_SHARE, SHAPE_SHARE, PAGE_SHARE = 0.22, 0.22, 0.02
 # How often each kind of mark is drawn, on an aged and on a modern picture.
 KINDS = {
-    "cracks": (0.25, 0.09), "creases": (0.18, 0.05), "tears": (0.17, 0.04), "flakes": (0.05, 0.01),
-    "scores": (0.08, 0.07), "crazing": (0.05, 0.01), "stains": (0.08, 0.03), "dust": (0.1, 0.5),
-    "fibres": (0.02, 0.07), "scratches": (0.02, 0.13),
+    "cracks": (0.21, 0.06), "creases": (0.24, 0.04), "tears": (0.12, 0.02), "flakes": (0.06, 0.01),
+    "scores": (0.07, 0.05), "crazing": (0.09, 0.01), "stains": (0.07, 0.02), "dust": (0.1, 0.56),
+    "fibres": (0.02, 0.06), "scratches": (0.02, 0.17),
 }  # fmt: skip
 MEAN = np.full((1, 3), 1 / 3, np.float32)
 
@@ -46,7 +46,7 @@ class Scans:
         clean = marked = original.pixels
         cover = np.zeros(clean.shape[:2], np.float32)
         stained = np.zeros_like(cover)
-        count = 0 if random.random() < CLEAN_SHARES[is_modern] else random.choice((1, 2, 3, 4))
+        count = 0 if random.random() < CLEAN_SHARES[is_modern] else random.choice((1, 2, 3, 3, 4))
         shares = [share[is_modern] for share in KINDS.values()]
         paper = _paper(random, original)
         for kind in sorted(
@@ -61,8 +61,8 @@ class Scans:
             else:
                 marked, opacity = _broken(random, marked, original, paper, kind)
             cover = np.maximum(cover, opacity)
-        if random.random() < (0.55, 0.15)[is_modern]:
-            sigma = log_uniform(random, 0.4, 1.5)
+        if random.random() < (0.5, 0.12)[is_modern]:
+            sigma = log_uniform(random, 0.4, 1.9)
             clean, marked, cover = blur(clean, sigma), blur(marked, sigma), blur(cover, sigma)
         if random.random() < 0.25:
             amount, radius = random.uniform(0.3, 1.5), log_uniform(random, 0.7, 2.5)
@@ -88,6 +88,8 @@ class Scans:
         if random.random() < LOOKALIKE_SHARE:
             painters = LOOKALIKES + ORNAMENTS
             crop = painters[random.integers(len(painters))](random, crop)
+        if random.random() < SHAPE_SHARE:
+            crop = light_shapes(random, crop)
         if side != self.side:
             return np.asarray(cv2.resize(crop, (self.side,) * 2, interpolation=cv2.INTER_CUBIC))
         if random.random() < 0.3:
@@ -108,7 +110,7 @@ class Scans:
         )
         if random.random() < 0.35:
             mottle = clouds(random, self.side, log_uniform(random, 1.5, 16))
-            opacity *= np.clip(0.9 + mottle * random.uniform(0.1, 0.35), 0.1, 1)
+            opacity *= np.clip(0.9 + mottle * random.uniform(0.08, 0.28), 0.1, 1)
         if random.random() < 0.2:
             opacity *= random.uniform(0.25, 0.7)
         level = abs(random.normal(0, 24))
@@ -194,7 +196,10 @@ def _gain(clean: Floats, marked: Floats, cover: Floats) -> Floats:
     detail = cv2.transform(cv2.absdiff(clean, cv2.blur(clean, (9, 9))), MEAN)
     # A rim is worth filling sooner than its own error says, as the fill spreads it inwards.
     tolerated = 4 + 0.4 * cv2.blur(detail, (5, 5))
-    undamaged = -(4 + 1.2 * detail) * np.clip(1 - error / tolerated, 0, 1)
+    # A collar has no detail in its middle, and is ruined by a fill all the same.
+    grey = cv2.transform(clean, MEAN)
+    ruin = np.maximum(1.2 * detail, 0.8 * cv2.absdiff(grey, cv2.blur(grey, (41, 41))))
+    undamaged = -(3 + ruin) * np.clip(1 - error / tolerated, 0, 1)
     spoilt = (error > tolerated) | (cover > 0.5)
     # By area, wide marks would be all that counts; and what resembles them is a collar or an ear.
     thinness = 0.7 / np.sqrt(cv2.blur(spoilt.astype(np.float32), (11, 11)) + 0.1)
