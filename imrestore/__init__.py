@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         denoise,
         denoise_impulse,
         inpaint,
+        unfade,
         upscale,
     )
     from imrestore.api.running import Restoration, restore
@@ -36,12 +37,12 @@ __all__ = [
     "Diagnosis", "InputError", "Operator", "Parameters", "Problem", "Restoration", "Solution",
     "Solver", "approximate", "auto", "cs_measure", "cs_recover", "csim", "deblur", "declick",
     "denoise", "denoise_impulse", "diagnose", "fsim", "inpaint", "ms_ssim", "mse", "operators",
-    "psnr", "restore", "ssim", "upscale", "visible_changes",
+    "psnr", "restore", "ssim", "unfade", "upscale", "visible_changes",
 ]  # fmt: skip
 
 _NAMES = {
     "api.auto": "Diagnosis auto diagnose",
-    "api.images": "approximate deblur declick denoise denoise_impulse inpaint upscale",
+    "api.images": "approximate deblur declick denoise denoise_impulse inpaint unfade upscale",
     "api.running": "Restoration restore",
     "api.sensing": "cs_measure cs_recover",
     "solvers.interface": "Parameters Problem Solution Solver",

@@ -71,6 +71,32 @@ def write_dusty_scan():
     scan.save("astronaut-dusty.png", optimize=True)
 
 
+def write_old_print():
+    """Fade each dye, soften, add grain, then crack the emulsion and mount the print."""
+    random, side = np.random.default_rng(4), 512
+    light = ndimage.gaussian_filter((data.astronaut() / 255) ** 2.2, (0.7, 0.7, 0)) + 0.004
+    scan = 255 * (light ** (0.42, 0.72, 0.6) * (0.86, 0.68, 0.52)) ** (1 / 2.2)
+    scan += 5 * ndimage.gaussian_filter(random.normal(size=(side, side, 1)), 0.6)
+    layer = Image.new("L", (side * FINE,) * 2)
+    pen = ImageDraw.Draw(layer)
+    # Each crack's start, heading, length and width.
+    for start, heading, steps, width in [
+        (20j, 0.45, 190, 3), (330j, -0.12, 180, 4.5), (330, 1.2, 110, 2), (90 + 512j, -1.2, 80, 2),
+    ]:  # fmt: skip
+        turns = random.normal(0, 0.03, steps).cumsum() + random.normal(0, 0.35, steps)
+        path = FINE * (start + 3 * np.exp(1j * (heading + turns)).cumsum())
+        widths = width * np.exp(ndimage.gaussian_filter(random.normal(0, 1.1, steps), 2))
+        for a, b, wide in zip(path, path[1:], widths, strict=False):
+            pen.line([(a.real, a.imag), (b.real, b.imag)], 240, round(FINE * wide))
+    cover = np.maximum(layer.reduce(FINE), marks(side, 45, 0, 0, 2))
+    cover = ndimage.gaussian_filter(cover / 255, 0.5)[..., None]
+    scan *= 1 - 0.25 * np.roll(cover, (2, 1), (0, 1))
+    scan += cover * ((244, 232, 214) - scan)
+    Image.fromarray(np.rint(scan.clip(0, 255)).astype(np.uint8)).save(
+        "astronaut-old.jpg", quality=92
+    )
+
+
 def marks(side, specks, hairs, scratches, seed):
     """Return the opacity of some marks."""
     random, side = np.random.default_rng(seed), side * FINE
@@ -100,6 +126,7 @@ if __name__ == "__main__":
     write_single_pixel_readings()
     write_noisy_jpeg()
     write_dusty_scan()
+    write_old_print()
     Path("real").mkdir(exist_ok=True)
     Image.fromarray(data.clock()).save("real/clock.png", optimize=True)
     shutil.copy(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False), "real/hopper.jpg")

@@ -1,5 +1,6 @@
 """Diagnosing an array, and restoring it in one call."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from imrestore.api.arrays import ChannelAxis
 from imrestore.api.running import cores, documented, pages_of, run
 from imrestore.commands.auto import findings, plan
-from imrestore.commands.diagnosis import Fault
+from imrestore.commands.diagnosis import Fault, FaultName
 from imrestore.config.recipe import auto_settings
 from imrestore.core.arrays import Array
 from imrestore.core.channels import Channels
@@ -27,16 +28,19 @@ class Diagnosis(NamedTuple):
 def diagnose(
     image: ArrayLike,
     *,
+    strength: float = 1.0,
+    skip: FaultName | Sequence[FaultName] = (),
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     preset: Preset = "balanced",
     jobs: int | None = None,
 ) -> Diagnosis:
-    """Look for impulses, dust and scratches, noise, JPEG blocks and blur.
+    """Look for impulses, dust and cracks, noise, JPEG blocks, blur and fading.
 
     Parameters
     ----------
     {image}
+    {wishes}
     {layout}
     preset : {"fast", "balanced", "best"}
         The effort of the plan's steps.
@@ -55,7 +59,15 @@ def diagnose(
     >>> [step["command"] for step in imrestore.diagnose(noisy).plan["steps"]]
     ['denoise']
     """
-    faults, recipe = _plan(np.asarray(image), channel_axis, channels, preset, jobs)
+    faults, recipe = _plan(
+        np.asarray(image),
+        channel_axis,
+        jobs,
+        preset=preset,
+        strength=strength,
+        skip=skip,
+        channels=channels,
+    )
     return Diagnosis(findings(faults), recipe.config())
 
 
@@ -63,6 +75,8 @@ def diagnose(
 def auto(
     image: ArrayLike,
     *,
+    strength: float = 1.0,
+    skip: FaultName | Sequence[FaultName] = (),
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     preset: Preset = "balanced",
@@ -73,6 +87,7 @@ def auto(
     Parameters
     ----------
     {image}
+    {wishes}
     {layout}
     preset : {"fast", "balanced", "best"}
         The effort.
@@ -92,15 +107,14 @@ def auto(
     True
     """
     samples = np.asarray(image)
-    return run(
-        _plan(samples, channel_axis, channels, preset, jobs)[1], samples, channel_axis, jobs
-    ).image
+    options = {"preset": preset, "strength": strength, "skip": skip, "channels": channels}
+    return run(_plan(samples, channel_axis, jobs, **options)[1], samples, channel_axis, jobs).image
 
 
 def _plan(
-    samples: Array, axis: ChannelAxis, channels: Channels, preset: Preset, jobs: int | None
+    samples: Array, axis: ChannelAxis, jobs: int | None, **options: object
 ) -> tuple[list[Fault], Recipe]:
-    preset, base = auto_settings({}, {"preset": preset, "channels": channels}, "auto")
+    wishes, base = auto_settings({}, options, "auto")
     pages = pages_of(samples, axis, base)
     with cores(jobs):
-        return plan(pages, preset, base)
+        return plan(pages, wishes, base)

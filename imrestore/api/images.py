@@ -82,6 +82,53 @@ def inpaint(
 
 
 @documented
+def unfade(
+    image: ArrayLike,
+    *,
+    strength: float | None = None,
+    negative: bool | None = None,
+    neutral: tuple[int, int, int, int] | str | None = None,
+    channel_axis: ChannelAxis = "auto",
+    channels: Channels = "auto",
+    solver: str | None = None,
+    preset: Preset = "balanced",
+    parameters: Overrides = None,
+    jobs: int | None = None,
+) -> Array:
+    """Give faded dyes and silver back their colour and contrast.
+
+    Parameters
+    ----------
+    {image}
+    strength : float, optional
+        The share of the correction that is made; 1 by default.
+    negative : bool, optional
+        Invert a colour or black-and-white negative.
+    neutral : (x, y, width, height), optional
+        A patch that is known to be white or grey.
+    {layout}
+    {method}
+
+    Returns
+    -------
+    ndarray
+        Of the shape and type of `image`.
+
+    Examples
+    --------
+    >>> import numpy as np, imrestore
+    >>> pale = np.random.default_rng(0).integers(140, 200, (64, 64), np.uint8)
+    >>> bool(imrestore.unfade(pale).std() > 1.5 * pale.std())
+    True
+    """
+    return call(
+        "unfade", image, parameters, channel_axis, jobs,
+        channels=channels, solver=solver, preset=preset, strength=strength, negative=negative,
+        neutral=neutral,
+    )  # fmt: skip
+
+
+@documented
 def denoise_impulse(
     image: ArrayLike,
     *,

@@ -39,6 +39,10 @@ _SHARED = {
     sigma_units : {"levels", "data"}
         Levels are a 0-255 scale over the type's range, which for floats is 0 to 1. "data" is the
         array's own unit.""",
+    "wishes": """strength : float
+        How much to do about marks, noise and fading.
+    skip : sequence of {"impulses", "marks", "blur", "noise", "fading"}
+        The faults to leave as they are.""",
     "method": """solver : str, optional
         One of those that ``imrestore solvers`` lists for the command; its default by default.
     preset : {"fast", "balanced", "best"}

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 from imrestore.batch.workers import Requests, Results
 from imrestore.core.errors import InputError
 from imrestore.core.progress import ignore_progress
-from imrestore.pipeline.task import Request, Result, Task, attempt, failure
+from imrestore.core.threads import thread_budget
+from imrestore.pipeline.task import Task, attempt, failure
 
 CONNECT_SECONDS = 5
 REQUESTS_PER_SLOT = 2
@@ -22,7 +23,32 @@ _log = logging.getLogger("imrestore")
 
 
 def on_cluster(task: Task, requests: Requests, address: str) -> Results:
-    """Yield each request's result, with two in flight for each of the workers' threads."""
+    """Yield each request's result, as it ends."""
+    calls = (
+        ((index, request.source.name), (task, request, 1, ignore_progress))
+        for index, request in requests
+    )
+    for (index, name), outcome in _outcomes(address, attempt, calls, is_ordered=False):
+        yield index, failure(name, str(outcome)) if isinstance(outcome, InputError) else outcome
+
+
+def in_order(
+    address: str, function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]
+) -> Iterator[Any]:
+    """Yield the results of the calls in turn, as `itertools.starmap` would."""
+    for _, outcome in _outcomes(address, function, enumerate(arguments), is_ordered=True):
+        if isinstance(outcome, InputError):
+            raise outcome
+        yield outcome
+
+
+def _outcomes(
+    address: str,
+    function: Callable[..., Any],
+    calls: Iterator[tuple[Any, tuple[Any, ...]]],
+    is_ordered: bool,
+) -> Iterator[tuple[Any, Any]]:
+    """Yield each call's key and its result or error, with two in flight for each thread."""
     try:
         import dask
         import distributed
@@ -33,29 +59,27 @@ def on_cluster(task: Task, requests: Requests, address: str) -> Results:
     for source in ("distributed", "distributed.client"):
         logging.getLogger(source).setLevel(logging.CRITICAL)  # Each fault gets our one line.
     with dask.config.set(_SETTINGS), _connect(distributed, address) as client:
-        flying: dict[Any, tuple[int, str]] = {}
+        flying: dict[Any, Any] = {}
         checked: set[str] = set()
         while True:
             room = REQUESTS_PER_SLOT * max(_slots(client, address, checked), 1)
-            while len(flying) < room and (entry := next(requests, None)):
-                index, request = entry
+            while len(flying) < room and (call := next(calls, None)):
                 with _link_to(address):
-                    future = client.submit(_work, _Sealed(task, request), pure=False)
-                flying[future] = index, request.source.name
+                    flying[client.submit(_work, _Sealed(function, call[1]), pure=False)] = call[0]
             if not flying:
                 return
+            awaited = list(flying)[: 1 if is_ordered else None]
             with _link_to(address), suppress(TimeoutError):
-                distributed.wait(list(flying), _POLL_SECONDS, "FIRST_COMPLETED")
-            for future in [future for future in flying if future.done()]:
-                index, name = flying.pop(future)
-                yield index, _result(future, name)
+                distributed.wait(awaited, _POLL_SECONDS, "FIRST_COMPLETED")
+            for future in [future for future in awaited if future.done()]:
+                yield flying.pop(future), _outcome(future)
 
 
 class _Sealed:
     """Keeps Dask from taking apart the records inside, in search of futures."""
 
-    def __init__(self, task: Task, request: Request) -> None:
-        self.task, self.request = task, request
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.function, self.arguments = function, arguments
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -117,24 +141,26 @@ def _slots(client: Any, address: str, checked: set[str]) -> int:
     return int(sum(threads.values()))
 
 
-def _result(future: Any, name: str) -> Result:
+def _outcome(future: Any) -> Any:
     try:
-        result: Result = future.result()
-    except Exception as error:  # Such as an request that killed each worker that took it up.
-        return failure(name, f"the cluster failed it ({_cause(error)}); see the workers' logs")
+        return future.result()
+    except InputError as error:
+        return error
+    except Exception as error:  # Such as a request that killed each worker that took it up.
+        return InputError(f"the cluster failed it ({_cause(error)}); see the workers' logs")
     finally:
         future.release()
-    return result
 
 
 def _cause(error: Exception) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")[:200]
 
 
-def _work(sealed: _Sealed) -> Result:
+def _work(sealed: _Sealed) -> Any:
     from threadpoolctl import threadpool_limits
 
     # Not undone afterwards: the limit is the process's, and its other threads rely on it.
     threadpool_limits(1, "blas")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For scipy's copy, which may load later.
-    return attempt(sealed.task, sealed.request, 1, ignore_progress)
+    with thread_budget(1):
+        return sealed.function(*sealed.arguments)

@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import BinaryIO
 
-from imrestore.batch.memory import files_at_once, is_long_stack
+from imrestore.batch.memory import files_at_once, streaming
 from imrestore.batch.paths import STREAM, Item, Paths, list_items
 from imrestore.batch.sidecars import Sidecars
 from imrestore.batch.workers import Advance, Requests, Results, in_workers
@@ -18,7 +19,7 @@ from imrestore.core.threads import available_cores
 from imrestore.io.files.atomic import is_temporary, replacing, write_atomically
 from imrestore.io.files.folders import identity, is_file, spare_inputs
 from imrestore.io.files.reading import first_bytes, read_bytes
-from imrestore.pipeline.task import Contents, Request, Result, Task, attempt, failure
+from imrestore.pipeline.task import Contents, Request, Result, Spread, Task, attempt, failure
 from imrestore.reports.record import Record
 
 
@@ -78,10 +79,13 @@ class Job:
             else:
                 pending.append(index)
         cores = min(jobs or available_cores(), available_cores())
-        if not scheduler:
-            for index in [index for index in pending if self._is_streamed(self._items[index])]:
+        for index in [*pending]:
+            mode = streaming(self._task, self._items[index])
+            if mode == "regions" or (mode and not scheduler):
                 pending.remove(index)
-                finish(index, self._streamed(self._items[index], cores, partial(advance, index)))
+                spread = _spread(scheduler) if mode == "regions" else None
+                record = self._streamed(self._items[index], spread, cores, partial(advance, index))
+                finish(index, record)
         requests = self._requests(pending, finish)
         if scheduler:
             from imrestore.batch.cluster import on_cluster
@@ -109,32 +113,44 @@ class Job:
             else:
                 yield index, request
 
-    def _is_streamed(self, item: Item) -> bool:
-        if not self._task.can_stream() or item.side or item.output in (None, STREAM):
-            return False
-        return is_long_stack(item.source.path, self._task.limits)
-
-    def _streamed(self, item: Item, cores: int, progress: Progress) -> Record:
-        assert item.output is not None
+    def _streamed(
+        self, item: Item, spread: Spread | None, cores: int, progress: Progress
+    ) -> Record:
         try:
-            with replacing(item.output) as sink:
-                record = attempt(self._task, self._request(item, sink), cores, progress).record
-                if record.error:
-                    raise InputError(record.error)
+            with replacing(item.output) if item.output else nullcontext() as sink:
+                result = attempt(self._task, self._request(item, sink, spread), cores, progress)
+                if result.record.error:
+                    raise InputError(result.record.error)
         except InputError as error:
             return failure(str(item.source.path), str(error)).record
-        return record
+        return _written(item._replace(output=None), result)
 
-    def _request(self, item: Item, sink: BinaryIO | None = None) -> Request:
+    def _request(
+        self, item: Item, sink: BinaryIO | None = None, spread: Spread | None = None
+    ) -> Request:
         path, name, read = item.source
-        file = Contents(str(path), first_bytes(path) if sink else read())
+        file = Contents(str(path), first_bytes(path) if sink or spread else read())
         sidecars = {key: each.file_for(path, name) for key, each in self._sidecars.items()}
         for sibling in self._task.siblings(path):
             sidecars[sibling.suffix] = Contents(str(sibling), read_bytes(sibling))
         in_place = identity(path) in map(identity, _outputs(item))
         return Request(
-            file, item.suffix, item.side.suffix if item.side else None, sidecars, in_place, sink
+            file,
+            item.suffix,
+            item.side.suffix if item.side else None,
+            sidecars,
+            in_place,
+            sink,
+            spread,
         )
+
+
+def _spread(scheduler: str | None) -> Spread:
+    if not scheduler:
+        return starmap
+    from imrestore.batch.cluster import in_order
+
+    return partial(in_order, scheduler)
 
 
 def _here(task: Task, requests: Requests, cores: int, advance: Advance) -> Results:

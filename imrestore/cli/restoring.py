@@ -80,6 +80,18 @@ _sigma = together(
     metavar="FILE|DIR",
     help="Write the steps as a YAML config, which `imrestore run` repeats.",
 )
+@click.option(
+    "--strength",
+    type=click.FloatRange(0),
+    metavar="X",
+    help="How much to do about marks, noise and fading.  [default: 1]",
+)
+@click.option(
+    "--skip",
+    multiple=True,
+    type=click.Choice(["impulses", "marks", "blur", "noise", "fading"], case_sensitive=False),
+    help="Leave this fault as it is. Repeatable.",
+)
 @_preset
 @options.config
 @_reference
@@ -87,8 +99,8 @@ _sigma = together(
 def auto(**given: Any) -> None:
     """Find what is wrong with a picture, and mend it.
 
-    It looks for impulses, dust and scratches, noise, JPEG blocks and blur, and does nothing that
-    it is not sure of. With no output it only says what it finds.
+    It looks for impulses, dust and cracks, noise, JPEG blocks, blur and fading, and does nothing
+    that it is not sure of. With no output it only says what it finds.
 
     \b
     Examples:
@@ -103,9 +115,9 @@ def auto(**given: Any) -> None:
 
     run, flags = split_options(given)
     config = read_settings(run.paths.config, run.limits)
-    preset, recipe = auto_settings(config, flags, str(run.paths.config or "auto"))
+    wishes, recipe = auto_settings(config, flags, str(run.paths.config or "auto"))
     with notices(run.quiet):
-        run_task("auto", AutoTask(recipe=recipe, preset=preset, **run.for_task()), run)
+        run_task("auto", AutoTask(recipe=recipe, wishes=wishes, **run.for_task()), run)
 
 
 @click.command()
@@ -161,6 +173,37 @@ def inpaint(**given: Any) -> None:
       imrestore inpaint heights.tif --missing nan -o filled.tif
     """
     _restore("inpaint", given)
+
+
+@click.command()
+@options.files
+@click.option(
+    "--strength",
+    type=click.FloatRange(0),
+    metavar="X",
+    help="The share of the correction that is made.  [default: 1]",
+)
+@click.option("--negative", is_flag=True, default=None, help="Invert a colour or silver negative.")
+@click.option("--neutral", metavar="X,Y,W,H", help="A patch that is known to be white or grey.")
+@click.option(
+    "--curves-out",
+    "side",
+    type=PATH_AS_TYPED,
+    metavar="FILE|DIR",
+    help="Write the curves as a YAML config, to give the rest of a roll with --config.",
+)
+@_shared
+def unfade(**given: Any) -> None:
+    """Restore the colour and contrast of a faded print, slide or negative.
+
+    A sepia or black-and-white print keeps its tone. Borders and mounts are not measured.
+
+    \b
+    Examples:
+      imrestore unfade slides/ -o restored/
+      imrestore unfade negative.tif --negative --neutral 40,10,8,8 -o positive.tif
+    """
+    _restore("unfade", given)
 
 
 @click.command("denoise-impulse")

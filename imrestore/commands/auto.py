@@ -1,33 +1,34 @@
 """``auto``: diagnose a picture, then run the chain that its faults call for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from imrestore.commands.diagnosis import Fault, diagnose
+from imrestore.commands.diagnosis import Fault, Wishes, diagnose
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
-from imrestore.core.progress import Progress
+from imrestore.core.progress import Progress, part_of
 from imrestore.pipeline.restore import RestoreTask
-from imrestore.pipeline.step import Recipe, Step
+from imrestore.pipeline.step import Recipe
 from imrestore.pipeline.task import Request, Result
 from imrestore.reports.record import Record
-from imrestore.solvers.interface import Preset
 
-UNDAMAGED = "Found nothing that is sure to be damage"
-# Twigs, mortar and handwriting look the same, so only the user can tell.
-UNSURE = "For scratches or cracks, try `imrestore inpaint --detect`"
+if TYPE_CHECKING:
+    from imrestore.pipeline.regions import Survey
+
+NOTHING = "Found nothing that is sure to be damage"
+_DIAGNOSIS_SHARE = 0.1  # of the progress bar
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoTask(RestoreTask):
     """Its `recipe` has no steps until a picture is seen. The side output is the plan."""
 
-    preset: Preset = "balanced"
+    wishes: Wishes
 
     def config(self) -> dict[str, Any]:
-        return {"preset": self.preset, **self.recipe.file_options()}
+        return self.wishes.config() | self.recipe.file_options()
 
     def needs_output(self) -> bool:
         return False
@@ -39,52 +40,66 @@ class AutoTask(RestoreTask):
     def side_suffix(self, source: Path) -> str:
         return ".yaml"
 
+    def unstreamable(self, by_regions: bool, has_side: bool) -> str | None:
+        return super().unstreamable(by_regions, has_side=False)
+
     def perform(self, request: Request, progress: Progress) -> Result:
-        pages = self._pages(request)
-        faults, recipe = plan(pages, self.preset, self.recipe)
+        pages, surveys = self._pages(request), {}
+        if request.spread:
+            from imrestore.pipeline.regions import Survey
+
+            surveys[len(pages) // 2] = Survey(pages, len(pages) // 2)
+        faults, recipe = plan(pages, self.wishes, self.recipe, *surveys.values())
+        progress(_DIAGNOSIS_SHARE)
         if request.suffix is None:
             result = Result(Record(input=request.source.name, findings=findings(faults)))
         else:
-            task = replace(self, recipe=recipe)
-            result = task._apply(replace(request, side_suffix=None), pages, progress)
+            rest = part_of(progress, 1 / (1 / _DIAGNOSIS_SHARE - 1), 1 / (1 - _DIAGNOSIS_SHARE))
+            task, plain = replace(self, recipe=recipe), replace(request, side_suffix=None)
+            result = task._apply(plain, pages, rest, surveys=surveys)
             done = findings(faults, [step["estimates"] for step in result.record.steps])
             result = result._replace(record=replace(result.record, findings=done))
         return result._replace(side=_plan_file(faults, recipe) if request.side_suffix else b"")
 
 
-def plan(pages: Sequence[Picture], preset: Preset, base: Recipe) -> tuple[list[Fault], Recipe]:
+def plan(
+    pages: Sequence[Picture], wishes: Wishes, base: Recipe, survey: "Survey | None" = None
+) -> tuple[list[Fault], Recipe]:
     """Return the faults and the chain that mends them. A stack is judged by its middle page."""
-    faults = diagnose(pages[len(pages) // 2], preset, is_stack=len(pages) > 1)
-    return faults, replace(base, steps=[fault.step for fault in faults], is_chain=True)
+    page = survey.samples if survey else pages[len(pages) // 2]
+    faults = diagnose(page, wishes, len(pages) > 1, survey)
+    return faults, replace(base, steps=[each.step for each in faults if each.step], is_chain=True)
 
 
-def findings(faults: Sequence[Fault], done: Sequence[dict[str, Any]] | None = None) -> list[str]:
+def findings(faults: Sequence[Fault], done: Sequence[Mapping[str, Any]] | None = None) -> list[str]:
     """Say in plain words what was found and, given each step's estimates, what was done."""
-    if not faults:
-        deed = "" if done is None else "; left the picture as it is"
-        return [f"{UNDAMAGED}{deed}. {UNSURE}."]
-    if done is None:
-        return [
-            f"Found {fault.what}; `{_command_line(fault.step)}` would mend that."
-            for fault in faults
-        ]
-    return [
-        f"Found {fault.what}; {_deed(fault.step.command.name, estimates)}."
-        for fault, estimates in zip(faults, done, strict=True)
-    ]
+    lines, estimates = [], iter(done or ())
+    if not any(fault.is_sure for fault in faults):
+        lines.append(f"{NOTHING}{'' if done is None else '; left the picture as it is'}.")
+    for fault in faults:
+        if not fault.is_sure:
+            lines.append(f"There may be {fault.what}; if so, try `imrestore {fault.remedy}`.")
+        elif not fault.step:
+            lines.append(f"Found {fault.what}; left that, as asked.")
+        elif done is None:
+            lines.append(f"Found {fault.what}; `imrestore {fault.remedy}` would mend that.")
+        else:
+            lines.append(f"Found {fault.what}; {_deed(fault.name, next(estimates))}.")
+    return lines
 
 
-def _command_line(step: Step) -> str:
-    return f"imrestore {step.command.name}" + " --detect" * bool(step.mask)
-
-
-def _deed(command: str, estimates: dict[str, Any]) -> str:
-    if command == "denoise-impulse":
+def _deed(fault: str, estimates: Mapping[str, Any]) -> str:
+    if fault == "impulses":
         return f"replaced {100 * estimates['changed_share']:.2g} % of the samples"
-    if command == "inpaint":
+    if fault == "marks":
         count, share = estimates["marks"], estimates["mark_share"]
         return f"filled {count:,.0f} marks, {100 * share:.2g} % of the picture"
-    if command == "deblur":
+    if fault == "fading":
+        is_silver = estimates.get("print") == "silver"
+        return "restored the contrast" + (
+            ", and kept the tone" if is_silver else " and the colours"
+        )
+    if fault == "blur":
         if estimates["blur"] == "none":
             return "left it, since its PSF could not be estimated with confidence"
         return f"undid it with an estimated PSF of {estimates['blur']}"
@@ -96,5 +111,5 @@ def _deed(command: str, estimates: dict[str, Any]) -> str:
 def _plan_file(faults: Sequence[Fault], recipe: Recipe) -> bytes:
     import yaml
 
-    lines = [f"# Found {fault.what}.\n" for fault in faults] or [f"# {UNDAMAGED}.\n"]
+    lines = [f"# Found {fault.what}.\n" for fault in faults if fault.step] or [f"# {NOTHING}.\n"]
     return ("".join(lines) + yaml.safe_dump(recipe.config(), sort_keys=False)).encode()

@@ -23,8 +23,9 @@ from imrestore.io.arrays.measurements import (
 )
 from imrestore.io.files.reading import is_stray
 from imrestore.io.formats import npy
+from imrestore.io.formats.table import BY_SUFFIX
 from imrestore.pipeline.chain import header_after
-from imrestore.pipeline.output import EXACT_SUFFIXES, Encoder
+from imrestore.pipeline.output import Encoder
 from imrestore.pipeline.page import resized_alpha
 from imrestore.pipeline.restore import RestoreTask
 from imrestore.pipeline.solve import build_operator, combined, levels_per_unit, solve
@@ -58,8 +59,8 @@ class RecoverTask(RestoreTask):
     def siblings(self, source: Path) -> Sequence[Path]:
         return [bart.header_path(source)] if bart.is_cfl(source.name) else []
 
-    def can_stream(self) -> bool:
-        return False
+    def unstreamable(self, by_regions: bool, has_side: bool) -> str | None:
+        return "measurements are solved whole"
 
     def usual_suffix(self, source: Path, read: Callable[[], bytes]) -> str:
         if instrument(self.recipe.steps[0]):
@@ -83,7 +84,7 @@ class RecoverTask(RestoreTask):
         found = recover(sensed, steps, part_of(progress, 0, len(steps)))
         rest = part_of(progress, 1 / len(later), 1 + 1 / len(later)) if later else progress
         results, others = list(chain.restored(found.pages, rest)), chain.reports()
-        if instrument(first) and encoder.suffix not in EXACT_SUFFIXES:
+        if instrument(first) and not BY_SUFFIX[encoder.suffix].is_exact:
             is_deep = not sensed[0].unknown and results[0].value_range[1] > 255
             results = [to_bits(page, 16 if is_deep else 8) for page in results]
         record = self._record(request, chain, [found.report.adding(warnings), *others])

@@ -20,10 +20,12 @@ from imrestore.core.progress import Progress
 from imrestore.io.formats.wav import decode_wav, encode_wav, is_wav
 from imrestore.io.images import decode_image
 from imrestore.io.metadata.resizing import resized
+from imrestore.operators.blur import Blur
+from imrestore.operators.downsample import Downsample
 from imrestore.operators.specs import BlurSpec, Rate, Seed, Sigma, anchored
 from imrestore.pipeline.output import Encoder
 from imrestore.pipeline.page import resized_alpha
-from imrestore.pipeline.solve import build_blur, levels_per_unit
+from imrestore.pipeline.solve import kernel_of, levels_per_unit
 from imrestore.pipeline.step import SigmaUnits
 from imrestore.pipeline.task import Request, Result, Task
 from imrestore.pipeline.working import working_image
@@ -157,10 +159,8 @@ def damage_page(
 
 def _optics(image: Floats, damage: Damage, arrays: Mapping[str, Array]) -> Floats:
     for spec in damage.blurs():
-        image = build_blur(spec, arrays, image.shape).forward(image)
+        image = Blur(image.shape, kernel_of(spec, arrays)).forward(image)
     if damage.factor > 1:
-        from imrestore.operators.downsample import Downsample
-
         image = Downsample(image.shape, damage.factor).forward(image)
     return image
 

@@ -1,20 +1,24 @@
 """Which faults a picture has for sure, in the order in which they are mended."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
+import msgspec
 import numpy as np
 
-from imrestore.commands import deblur, denoise, denoise_impulse, inpaint
+from imrestore.commands import deblur, denoise, denoise_impulse, inpaint, unfade
 from imrestore.core.arrays import Floats
 from imrestore.core.picture import Picture
-from imrestore.estimation.sampling import mosaic
+from imrestore.core.tiling import spread_windows
 from imrestore.operators.base import Identity
 from imrestore.operators.specs import BlurSpec, MaskSpec
 from imrestore.pipeline.solve import solve
 from imrestore.pipeline.step import Step
 from imrestore.pipeline.working import seen_image
 from imrestore.solvers.interface import Preset, Problem
+
+if TYPE_CHECKING:
+    from imrestore.pipeline.regions import Survey
 
 # The crops in which impulses are mended, to see the noise under them. More are more typical of the
 # picture, and cost about two seconds for each megapixel.
@@ -27,43 +31,92 @@ _NOISE_WORDS = {
     "signal-dependent": "noise that grows with the light",
     "jpeg": "JPEG blocks and ringing",
 }
+# Log odds of fading: from the first it is suggested, and from the second undone. Lower ones take
+# more close-ups, mist and blue hours; the second takes 1 of 255 undamaged pictures.
+_MAYBE_FADED, _FADED = 1.0, 3.5
+
+FaultName = Literal["impulses", "marks", "blur", "noise", "fading"]
+_REMEDIES = {"impulses": "denoise-impulse", "marks": "inpaint --detect", "blur": "deblur"}
+_REMEDIES |= {"noise": "denoise", "fading": "unfade"}
+
+
+class Wishes(msgspec.Struct, frozen=True, kw_only=True):
+    """The settings of ``auto``."""
+
+    preset: Preset = "balanced"
+    strength: Annotated[float, msgspec.Meta(ge=0, le=4)] = 1.0
+    skip: FaultName | tuple[FaultName, ...] = ()
+
+    def config(self) -> dict[str, Any]:
+        """Return the preset, and whatever else is not at its default."""
+        changed = {"strength": self.strength} if self.strength != 1 else {}
+        return {"preset": self.preset, **changed, **({"skip": self.skip} if self.skip else {})}
 
 
 class Fault(NamedTuple):
-    """A fault in plain words, and the step that mends it."""
+    """A fault in plain words, and the step that mends it unless it is doubtful or to be left."""
 
+    name: FaultName
     what: str
-    step: Step
+    step: Step | None = None
+    is_sure: bool = True
+
+    @property
+    def remedy(self) -> str:
+        """The command, as one would type it."""
+        return _REMEDIES[self.name]
 
 
-def diagnose(page: Picture, preset: Preset, is_stack: bool = False) -> list[Fault]:
-    """Return the faults, the last to have happened first."""
+def diagnose(
+    page: Picture, wishes: Wishes, is_stack: bool = False, survey: "Survey | None" = None
+) -> list[Fault]:
+    """Return the faults, the last to have happened first. `page` is a `survey`'s samples."""
     from imrestore.estimation.blur.psf import is_blurred
+    from imrestore.estimation.fading import measure_fading
     from imrestore.estimation.impulses.screening import has_impulses
     from imrestore.estimation.marks import has_marks
     from imrestore.estimation.noise.model import assess_noise
 
-    image, scale, _, _ = seen_image(page, not page.is_float)
-    faults, noisy = [], image
-    if has_impulses(image, scale.bounded):
-        what = "specks: single pixels that are far off"
-        faults.append(Fault(what, denoise_impulse.COMMAND.step(preset)))
-        image, noisy = _roughly_mended(image), _mended_crops(image, scale.bounded)
-    # In an instrument's data, what looks like dust or blur may be what was measured.
+    faults: list[Fault] = []
+    # In an instrument's data, what looks like dust, blur or fading may be what was measured.
     is_photo = not (is_stack or page.mode == "bands" or page.nodata is not None)
-    if is_photo and has_marks(image):
-        faults.append(
-            Fault("dust or scratches", inpaint.COMMAND.step(preset, MaskSpec(detect=True)))
-        )
-    # Deconvolution deals with the noise itself, and needs the detail that denoising would remove.
-    if is_photo and is_blurred(image):
-        faults.append(Fault("blur from shake or defocus", deblur.COMMAND.step(preset, BlurSpec())))
-    elif (noise := assess_noise(noisy, scale.bounded)).kind != "none":
-        step = denoise.COMMAND.step(preset)
+    is_plain = is_photo and page.mode != "cmyk" and page.alpha is None and not survey
+
+    def found(name: FaultName, what: str, step: Step, **measured: object) -> None:
         # A measurement is passed on if the step will see the very pixels that were measured.
-        if not (faults or is_stack) and page.mode in ("grey", "rgb") and page.alpha is None:
-            step = replace(step, measured={"noise": noise})
-        faults.append(Fault(_NOISE_WORDS.get(noise.kind, f"{noise.kind} noise"), step))
+        if is_plain and not any(fault.step for fault in faults):
+            step = replace(step, measured=measured)
+        skipped = (wishes.skip,) if isinstance(wishes.skip, str) else wishes.skip
+        faults.append(Fault(name, what, None if name in skipped or not wishes.strength else step))
+
+    preset, strength = wishes.preset, {"strength": wishes.strength}
+    noisy, scale, _, _ = seen_image(page, not page.is_float, survey.scale if survey else None)
+    whole = detail = noisy
+    if has_impulses(noisy, scale.bounded):
+        what = "specks: single pixels that are far off"
+        found("impulses", what, denoise_impulse.COMMAND.step(preset))
+        whole = detail = _roughly_mended(noisy)
+        noisy = _mended_crops(noisy, scale.bounded)
+    if survey:
+        whole = seen_image(survey.overview, scale.integer, scale).image
+        detail = seen_image(survey.detail, scale.integer, scale).image
+    if is_photo and has_marks(whole):
+        spec = MaskSpec(detect=True, sensitivity=wishes.strength or 1)
+        found("marks", "dust or scratches", inpaint.COMMAND.step(preset, spec))
+    # Deconvolution deals with the noise itself, and needs the detail that denoising would remove.
+    if is_photo and is_blurred(detail):
+        found("blur", "blur from shake or defocus", deblur.COMMAND.step(preset, BlurSpec()))
+    elif (noise := assess_noise(noisy, scale.bounded)).kind != "none":
+        what = _NOISE_WORDS.get(noise.kind, f"{noise.kind} noise")
+        found("noise", what, denoise.COMMAND.step(preset, parameters=strength), noise=noise)
+    # Last, as it would magnify the rest. Data that had to be stretched to be seen is no print.
+    if is_photo and page.mode != "cmyk" and scale.span == unfade.unstretched(scale).span:
+        fading = measure_fading(whole)
+        what = "faded silver" if fading.is_silver else "faded colours"
+        if fading.odds > _FADED:
+            found("fading", what, unfade.COMMAND.step(preset, parameters=strength), fading=fading)
+        elif fading.odds > _MAYBE_FADED:
+            faults.append(Fault("fading", what, is_sure=False))
     return faults
 
 
@@ -79,6 +132,7 @@ def _roughly_mended(image: Floats) -> Floats:
 
 
 def _mended_crops(image: Floats, bounded: bool) -> Floats:
-    crops = mosaic(lambda window: image[window], image.shape, _CROPS, _SIDE)
+    rows = spread_windows(image.shape, _SIDE, _SIDE, _CROPS)
+    crops = np.vstack([np.hstack([image[at] for at in row]) for row in rows])
     problem = Problem(observed=crops, operator=Identity(crops.shape), bounded=bounded)
     return solve(denoise_impulse.COMMAND.step("fast"), problem)[0]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from msgspec import Meta
 
@@ -11,10 +11,19 @@ from imrestore import commands
 from imrestore.config.merge import Assignments, make_step
 from imrestore.core.channels import Channels
 from imrestore.core.errors import InputError
-from imrestore.core.validation import check_keys, convert, normal_key, normal_keys, unknown
+from imrestore.core.validation import (
+    check_keys,
+    convert,
+    normal_key,
+    normal_keys,
+    unknown,
+    validate,
+)
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.pipeline.step import Command, Recipe, Step
-from imrestore.solvers.interface import Preset
+
+if TYPE_CHECKING:
+    from imrestore.commands.diagnosis import Wishes
 
 Quality = Annotated[int, Meta(ge=1, le=100)]
 
@@ -46,14 +55,17 @@ def _take_file_options(config: dict[str, Any], options: dict[str, Any], where: s
 
 def auto_settings(
     config: Mapping[str, Any], options: Mapping[str, Any], where: str
-) -> tuple[Preset, Recipe]:
-    """Return the preset of ``auto``, and a recipe that still lacks its steps."""
-    config, options = dict(config), dict(options)
+) -> tuple["Wishes", Recipe]:
+    """Return the settings of ``auto``, and a recipe that still lacks its steps."""
+    from imrestore.commands.diagnosis import Wishes
+
+    config, options = dict(config), {k: v for k, v in options.items() if v not in (None, ())}
     if "steps" in config:
         raise InputError(f"{where}: is a plan already; use `imrestore run {where}`")
-    check_keys(config, ("command", "preset", *_FILE_OPTIONS), where)
-    preset = options.get("preset") or config.get("preset") or "balanced"
-    return convert(preset, Preset, f"{where}: preset"), _take_file_options(config, options, where)
+    check_keys(config, ("command", *Wishes.__struct_fields__, *_FILE_OPTIONS), where)
+    recipe = _take_file_options(config, options, where)
+    given = {k: v for k, v in (config | options).items() if k != "command" and v is not None}
+    return validate(given, Wishes, where), recipe
 
 
 def make_recipe(

@@ -106,6 +106,16 @@ def halve(image: Array) -> Floats:
     return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 4)
 
 
+def binned(image: Array, factor: int) -> Floats:
+    """Average squares of `factor`, dropping the rows and columns that fill none."""
+    down, across = (min(factor, side) for side in image.shape[:2])
+    rows, columns = len(image) // down, image.shape[1] // across
+    strips = image[: rows * down].reshape(rows, down, *image.shape[1:]).mean(1, dtype=np.float32)
+    return np.asarray(
+        strips[:, : columns * across].reshape(rows, columns, across, *image.shape[2:]).mean(2)
+    )
+
+
 def double(image: Array, height: int, width: int) -> Array:
     """Undo the size change of `halve`, by repeating pixels; `soften` then makes it bilinear."""
     return image.repeat(2, axis=1)[:, :width].repeat(2, axis=0)[:height]

@@ -135,15 +135,20 @@ def sample(image: Array) -> Array:
     return image[::step, ::step]
 
 
-def spread_crops(image: Array, height: int, width: int) -> list[Array]:
-    """Return up to 16 views of at most that size, evenly spread and on JPEG's grid of 8."""
-    room = max(len(image) // height, 1), max(image.shape[1] // width, 1)
-    across = min(room[1], max(4, 16 // room[0]))
+def spread_windows(shape: Shape, height: int, width: int, most: int = 16) -> list[list[Window]]:
+    """Return rows of windows of at most that size, evenly spread and on JPEG's grid of 8."""
+    room = max(shape[0] // height, 1), max(shape[1] // width, 1)
+    across = min(room[1], max(round(most**0.5), most // room[0]))
     tops, lefts = (
         [max(int((index + 0.5) * length / number - side / 2), 0) & ~7 for index in range(number)]
         for length, side, number in [
-            (len(image), height, min(room[0], 16 // across)),
-            (image.shape[1], width, across),
+            (shape[0], height, min(room[0], most // across)),
+            (shape[1], width, across),
         ]
     )
-    return [image[top : top + height, left : left + width] for top in tops for left in lefts]
+    return [[np.s_[top : top + height, left : left + width] for left in lefts] for top in tops]
+
+
+def spread_crops(image: Array, height: int, width: int) -> list[Array]:
+    """Return up to 16 such views of an image."""
+    return [image[at] for row in spread_windows(image.shape, height, width) for at in row]

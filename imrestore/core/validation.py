@@ -1,6 +1,7 @@
 """Turning what people type into typed settings, with errors that name the key and the remedy."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -10,6 +11,8 @@ from msgspec import inspect
 from imrestore.core.errors import InputError
 
 S = TypeVar("S", bound=msgspec.Struct)
+
+Box = str | tuple[int, ...]  # X,Y,W,H
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _PLAIN = {inspect.BoolType: "true or false", inspect.StrType: "text", inspect.NoneType: "null"}
@@ -92,6 +95,16 @@ def convert(value: object, kind: Any, where: str) -> Any:
         if not isinstance(converted, float) or math.isfinite(converted):
             return converted
     raise InputError(f"{where} cannot be {_shown(value)}; give {describe(kind)}")
+
+
+def parse_box(box: Box, option: str) -> tuple[slice, slice]:
+    """Return the rows and the columns of "X,Y,W,H", which counts pixels from the top left."""
+    text = box if isinstance(box, str) else ",".join(map(str, box))
+    found = re.fullmatch(",".join([r"\s*(\d{1,9})\s*"] * 4), text)
+    x, y, width, height = map(int, found.groups()) if found else (0, 0, 0, 0)
+    if not (width and height):
+        raise InputError(f"`{option}` cannot be {text!r}; give X,Y,W,H in pixels, as in 40,10,8,8")
+    return slice(y, y + height), slice(x, x + width)
 
 
 def describe(kind: Any) -> str:

@@ -24,8 +24,6 @@ from imrestore.io.metadata.losses import Loss
 from imrestore.pipeline.task import Contents, Request, Task
 from imrestore.reports.record import Layout, Record
 
-EXACT_SUFFIXES = (".tif", ".tiff", ".npy", ".fits", ".fit", ".fts", ".fz")
-
 
 class Encoder:
     """Encodes and scores one result. Making it checks what can be checked from its `headers`."""
@@ -37,7 +35,8 @@ class Encoder:
         self._headers = headers = [as_stored(page) for page in headers]
         self.suffix = (request.suffix or _own_suffix(request.source)).lower()
         sizes = [page.pixels.shape[0] * page.pixels.shape[1] for page in headers]
-        task.limits.check("pixels", max(sizes) if request.sink else sum(sizes))
+        if not request.spread:
+            task.limits.check("pixels", max(sizes) if request.sink else sum(sizes))
         if request.suffix is not None:
             check_fits(headers, BY_SUFFIX[self.suffix])
         if request.in_place:
@@ -86,7 +85,7 @@ class Encoder:
             return record, data
         before, after = ([as_stored(page) for page in pages] for pages in (before, after))
         # A TIFF too may be lossy, if its source was.
-        if data and (before or self.suffix not in EXACT_SUFFIXES):
+        if data and (before or not BY_SUFFIX[self.suffix].is_exact):
             after = decode_image(data, "the output", self._task.limits)  # As the file has it.
         if self._reference:
             record = self._scored(replace(record, reference=self._reference.name), before, after)

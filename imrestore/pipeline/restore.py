@@ -9,6 +9,7 @@ from imrestore.core.channels import with_channels
 from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
+from imrestore.io.formats.table import READ_SUFFIXES
 from imrestore.io.images import decode_image, open_image
 from imrestore.pipeline.chain import Chain, DrawnMask
 from imrestore.pipeline.output import Encoder
@@ -16,8 +17,6 @@ from imrestore.pipeline.solve import record_of
 from imrestore.pipeline.step import Recipe, Step, StepReport
 from imrestore.pipeline.task import Request, Result, Task
 from imrestore.reports.record import Record
-
-_READ_ONLY = (".heic", ".heif", ".hif")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,30 +38,37 @@ class RestoreTask(Task):
         if path.suffix.lower() not in self.recipe.steps[-1].command.side_suffixes:
             super().check_side(path)
 
-    def usual_suffix(self, source: Path, read: Callable[[], bytes]) -> str:
-        return ".avif" if source.suffix.lower() in _READ_ONLY else ""
+    def side_suffix(self, source: Path) -> str:
+        own = self.recipe.steps[-1].command.side_suffixes
+        return own[0] if ".yaml" in own else super().side_suffix(source)
 
-    def can_stream(self) -> bool:
-        return not (self.reference or self.previews)
+    def usual_suffix(self, source: Path, read: Callable[[], bytes]) -> str:
+        found = READ_SUFFIXES.get(source.suffix.lower())
+        return (found and found.written_as) or ""
+
+    def unstreamable(self, by_regions: bool, has_side: bool) -> str | None:
+        from imrestore.pipeline.regions import can_use_regions
+
+        if self.reference or self.previews or has_side:
+            return "`reference`, an HTML report and a side output need the whole picture"
+        if by_regions and not can_use_regions(self.recipe.steps):
+            return "only a whole `factor` is enlarged by regions"
+        return None
 
     def perform(self, request: Request, progress: Progress) -> Result:
         return self._apply(request, self._pages(request), progress)
 
     def _pages(self, request: Request) -> Pages:
         name, channels = request.source.name, self.recipe.channels
-        stored = (
-            open_image(Path(name), name, self.limits)
-            if request.sink
-            else Pages.of(decode_image(request.source.data, name, self.limits))
-        )
-        headers = [with_channels(page, channels) for page in stored.headers]
-        if not request.sink:
-            return Pages.of(headers)
-        return Pages(headers, lambda index: with_channels(stored[index], channels))
+        if not (request.sink or request.spread):
+            pages = decode_image(request.source.data, name, self.limits)
+            return Pages.of([with_channels(page, channels) for page in pages])
+        stored = open_image(Path(name), name, self.limits, regions=bool(request.spread))
+        return stored.map(lambda page: with_channels(page, channels), pointwise=True)
 
-    def _apply(self, request: Request, pages: Pages, progress: Progress) -> Result:
+    def _apply(self, request: Request, pages: Pages, progress: Progress, **known: Any) -> Result:
         steps = self.recipe.steps
-        chain = self._chain(request, pages.headers, steps)
+        chain = self._chain(request, pages.headers, steps, **known)
         encoder = Encoder(self, request, chain.headers, self.recipe.quality)
         if request.sink:
             warnings = encoder.stream(request.sink, chain.restored(pages, progress, hold=False))
@@ -86,14 +92,21 @@ class RestoreTask(Task):
         )
         return Result(replace(record, warnings=[*record.warnings, *warnings]), data, side)
 
-    def _chain(self, request: Request, pages: Sequence[Picture], steps: Sequence[Step]) -> Chain:
+    def _chain(
+        self, request: Request, pages: Sequence[Picture], steps: Sequence[Step], **known: Any
+    ) -> Chain:
         def mask_of(step: Step) -> DrawnMask | None:
             if not (step.mask and step.mask.file):
                 return None
             name, data = request.sidecars[step.mask.file]
-            return name, decode_image(data, name, self.limits)
+            return name, open_image(data, name, self.limits, regions=bool(request.spread))
 
-        return Chain(pages, steps, [mask_of(step) for step in steps])
+        masks = [mask_of(step) for step in steps]
+        if not request.spread:
+            return Chain(pages, steps, masks)
+        from imrestore.pipeline.regions import RegionChain
+
+        return RegionChain(pages, steps, masks, request.spread, **known)
 
     def _record(self, request: Request, chain: Chain, reports: Sequence[StepReport]) -> Record:
         record = record_of(request.source.name, self.recipe.steps, reports, self.recipe.is_chain)

@@ -24,7 +24,9 @@ def build_operator(step: Step, shape: Shape, last: Operator | None = None) -> Op
     chain = [last] if last else []
     for spec in reversed(step.operators):
         if isinstance(spec, BlurSpec):
-            chain.insert(0, build_blur(spec, step.arrays, shape))
+            from imrestore.operators.blur import Blur
+
+            chain.insert(0, Blur(shape, kernel_of(spec, step.arrays)))
         elif isinstance(spec, DownsampleSpec):
             chain.insert(0, _reduction(spec, shape))
             shape = chain[0].input_shape
@@ -33,14 +35,11 @@ def build_operator(step: Step, shape: Shape, last: Operator | None = None) -> Op
     return chain[0] if len(chain) == 1 else Composition(chain)
 
 
-def build_blur(spec: BlurSpec, arrays: Mapping[str, Array], shape: Shape) -> Operator:
-    """Return the blur by a named kernel, a table of weights, or a file among `arrays`."""
-    from imrestore.operators.blur import Blur
-
+def kernel_of(spec: BlurSpec, arrays: Mapping[str, Array]) -> Array:
+    """Return a named kernel, a table of weights, or a file among `arrays`."""
     if not isinstance(spec.kernel, str):
-        return Blur(shape, np.array(spec.kernel))
-    is_named = is_kernel_name(spec.kernel)
-    return Blur(shape, parse_kernel(spec.kernel) if is_named else arrays[spec.kernel])
+        return np.array(spec.kernel)
+    return parse_kernel(spec.kernel) if is_kernel_name(spec.kernel) else arrays[spec.kernel]
 
 
 def _reduction(spec: DownsampleSpec, small: Shape) -> Operator:

@@ -1,7 +1,7 @@
 """The unit of work. It is given bytes and returns bytes, so it runs the same on any machine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
@@ -12,8 +12,12 @@ from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress
 from imrestore.core.threads import thread_budget
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
+from imrestore.io.formats.table import BY_SUFFIX
 from imrestore.io.images import check_image_output, is_image
 from imrestore.reports.record import Record
+
+# Calls a function with each tuple of arguments, here or elsewhere, and yields the results in order.
+Spread = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]
 
 
 class Contents(NamedTuple):
@@ -39,8 +43,10 @@ class Request:
     in_place : bool
         Whether the output will replace the input.
     sink : file or None
-        For a long stack on this machine, which is read from its path and written here a page at
-        a time. `source` then holds only its first bytes.
+        For a file that is too large to hold, which is read from its path and written here a page
+        at a time. `source` then holds only its first bytes.
+    spread : callable or None
+        If even a page is too large: what runs the work on its regions.
     """
 
     source: Contents
@@ -49,6 +55,7 @@ class Request:
     sidecars: Mapping[str, Contents] = field(default_factory=dict)
     in_place: bool = False
     sink: BinaryIO | None = None
+    spread: Spread | None = None
 
 
 class Result(NamedTuple):
@@ -95,9 +102,9 @@ class Task(ABC):
         """Whether a run that writes no file at all is a mistake."""
         return True
 
-    def can_stream(self) -> bool:
-        """Whether it takes a request with a `sink`."""
-        return False
+    def unstreamable(self, by_regions: bool, has_side: bool) -> str | None:
+        """Return what keeps it from taking a request with a `sink`, or with a `spread`."""
+        return "this command holds its whole input"
 
     def usual_suffix(self, source: Path, read: Callable[[], bytes]) -> str:
         """Return the format for an output that does not name one; empty keeps the input's."""
@@ -106,7 +113,8 @@ class Task(ABC):
     def side_suffix(self, source: Path) -> str:
         """Return the format of a side output in a folder: lossless, and with pages if need be."""
         suffix = source.suffix.lower()
-        return suffix if suffix in (".tif", ".tiff", ".npy", ".gif", ".fits") else ".png"
+        own = BY_SUFFIX.get(suffix)
+        return suffix if own and (own.is_exact or own.palette_only) else ".png"
 
     def masks(self) -> Sequence[str]:
         """Return the paths of the masks: each a file for all inputs, or a folder of them."""

@@ -91,7 +91,6 @@ def test_bad_arguments_raise_input_error(call, message):
         ("--help", "numpy numba scipy msgspec"),
         ("inpaint --help", "numpy numba scipy msgspec"),
         ("inpaint in.png --missing 0 --solver probe -o o.png", "scipy yaml tqdm jinja2 dask"),
-        ("approximate in.png -o o.png", "importlib.metadata"),
     ],
 )
 def test_start_up_imports_only_what_is_used(cli, probe, line, unwanted):

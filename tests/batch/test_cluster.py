@@ -1,5 +1,6 @@
 """A real scheduler and two workers, all on loopback."""
 
+import json
 import os
 import signal
 import socket
@@ -11,11 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from command_probes import WAITS, photo, save, start, stripe, tree, wait_until
 
 from imrestore import InputError
-from imrestore.batch import cluster
+from imrestore.batch import cluster, memory
 from imrestore.commands.cs_measure import MeasureTask, Sampling
+from imrestore.core import pages
 from imrestore.pipeline.task import Contents, Request
 
 distributed = pytest.importorskip("distributed")
@@ -46,7 +49,9 @@ def running(probe, tmp_path_factory):
         yield address, scheduler
 
 
-def test_a_cluster_gives_the_local_bytes_though_a_worker_is_killed(cli, running, tmp_path):
+def test_a_cluster_gives_the_local_bytes_though_a_worker_is_killed(
+    cli, running, tmp_path, monkeypatch
+):
     address, scheduler = running
     for number in range(6):
         save(f"in/{number}.png", photo(24 + number, 32))
@@ -68,6 +73,15 @@ def test_a_cluster_gives_the_local_bytes_though_a_worker_is_killed(cli, running,
     assert (run.returncode, errors) == (0, "")
     assert output.count("PSNR") == 6
     assert tree("remote") == tree("local")
+
+    tifffile.imwrite("large.tif", np.tile(photo(32, 32), (8, 8)), tile=(64, 64))
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "LARGEST_HELD", 1000)
+        patch.setattr(pages, "REGION", 64)
+        cli("denoise large.tif --solver probe -o here.tif")
+        done = cli(f"denoise large.tif --solver probe -o there.tif --scheduler {address} --json")
+    assert Path("there.tif").read_bytes() == Path("here.tif").read_bytes()
+    assert json.loads(done.stdout)["results"][0]["estimates"]["process"] != os.getpid()
 
     # With the one worker that is left, only two requests may have been read and not answered.
     taken, data = [], Path("in/0.png").read_bytes()

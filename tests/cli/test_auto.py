@@ -66,7 +66,6 @@ def test_each_picture_of_a_folder_gets_its_own_plan(cli):
     assert "coarse noise" in noisy["findings"][0]
     assert "coarse noise" in Path("page.html").read_text()
     assert "left the picture as it is" in sound["findings"][0]
-    assert "inpaint --detect" in sound["findings"][0]
     assert np.array_equal(load("out/sound.png"), load("in/sound.png"))
     assert yaml.safe_load(Path("plans/sound.yaml").read_text())["steps"] == []
 

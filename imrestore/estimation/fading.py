@@ -1,0 +1,145 @@
+"""How a photograph has faded, as the curve for each channel that would undo it.
+
+A dye that fades loses a share of its density and gains a stain, so the curves are nearly straight
+lines in density. Which lines, a network judges from the picture's colours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.imageops import binned, connected_to, dilate
+from imrestore.networks.fading import PLACES, SIDE, TAIL, density, describe, restored, tone
+from imrestore.networks.runner import infer
+
+SETS = 32  # of places, whose answers are averaged
+KNOTS = 7  # With fewer, a bend of the curve shows as a kink in a sky.
+# The levels that are kept free at either end for the tones beyond the tails, so that none is
+# clipped. More keeps more of their detail, and takes contrast from the rest.
+HEADROOM = 7.0
+# A frame is even to within so many levels. It goes round this share of the edge; or along the
+# other share of one side, if it is lighter or darker than the picture. Lower ones would take skies.
+EVEN, AROUND, ALONG = 9.0, 0.6, 0.9
+LEAST_PICTURE = 0.04  # Of the area. What leaves less is no frame, but the picture's own ground.
+NEARLY_GREY = 0.07  # In tones. Wider leaves less cast on real slides, and pales a sandy beach.
+# The network has seen few pictures, so plain signs move its log odds, or its share. Each goes from
+# none to all between two values. A picture has a black if its darkest tones are under `BLACK`, as
+# most training pictures' are, and a white if its lightest are over `WHITE` in every channel.
+BLACK, WHITE, BRIGHT, UNFADED = (50, 80), (215, 240), (170, 210), (-4, -1)
+# No daylight is magenta, while that is the dye that lasts: the share of places that lean to it.
+MAGENTA, WEIGHT = (0.75, 0.92), 4.0
+DRAWN = 0.4  # A picture in which this share of the places equal their neighbours is no scan.
+
+
+class Fading(NamedTuple):
+    """What the network found.
+
+    Attributes
+    ----------
+    before, after : ndarray
+        (knots, 3): each channel's levels now, and what they should be.
+    odds : float
+        The log odds that the picture has faded.
+    is_silver : bool
+        Whether it is a black-and-white or toned print, whose tone the curves keep.
+    """
+
+    before: Floats
+    after: Floats
+    odds: float
+    is_silver: bool
+
+
+def measure_fading(image: Floats, *, negative: bool = False) -> Fading:
+    """Return the fading of a grey or RGB image of 0 to 255; of a `negative`, with its inversion."""
+    small = binned(image, max(round((image[..., 0].size / SIDE**2) ** 0.5), 1)).clip(0, 255)
+    small = np.broadcast_to(small, (*small.shape[:2], 3))
+    inside = picture_area(small)
+    here: Floats = small[inside] / 255
+    beside: Floats = np.roll(small, (1, 2), (0, 1))[inside] / 255
+    ends = np.quantile(here, [0, TAIL, 1 - TAIL, 1], axis=0)
+    before: Floats = np.vstack([ends[0], np.linspace(ends[1], ends[2], KNOTS), ends[3]])
+    knots = before
+    if negative:  # The orange mask is a density that every tone has, and so goes with the fog.
+        densest = density(ends[1])
+        here, beside, knots = (tone(densest - density(each)) for each in (here, beside, before))
+    picks = np.random.default_rng(0).integers(len(here), size=(SETS, PLACES))
+    features, fog, mean = describe(here[picks], beside[picks])
+    answer = infer("fading", features.swapaxes(0, 1))[0].mean(axis=0, keepdims=True)
+    odds, silver_odds = answer[0, 9:]
+    answer[:, :3] = answer[:, :3].mean()  # What is lightest is bare film or paper, and so white.
+    dyes = density(np.concatenate([knots, here[picks.ravel()]]))
+    result = restored((dyes - fog.mean(axis=0)) / mean.mean(axis=0), answer)
+    result = _greyer(result[: len(knots)], result[len(knots) :])
+    # A sunset or a lawn that has its full range, and does not look faded, keeps its colour.
+    kept = np.interp(255 * ends[1].max(), BLACK, (1, 0)) * np.interp(odds, UNFADED, (1, 0))
+    kept *= np.interp(255 * ends[2].max(), BRIGHT, (0, 1))
+    after = tone(result + (0 if negative else kept) * (dyes[: len(knots)] - result))
+    if is_silver := bool(silver_odds > 0 or np.ptp(here, axis=1).max() < 2 / 255):
+        tint = 0 if negative else knots - knots.mean(axis=1, keepdims=True)
+        after = after.mean(axis=1, keepdims=True) + tint
+    odds += WEIGHT * _signs(here, beside, is_silver)
+    return Fading(255 * before, _unclipped(255 * after, 255 * knots), float(odds), is_silver)
+
+
+def _signs(here: Floats, beside: Floats, is_silver: bool) -> float:
+    """Return how far plain signs speak for fading, up to 1, or against it."""
+    if np.mean((here == beside).all(axis=1)) > DRAWN:
+        return -3.0
+    has_white = np.interp(255 * np.quantile(here, 1 - TAIL, axis=0).min(), WHITE, (0, 1))
+    red, green, blue = here.T
+    magenta = np.mean((red + blue) / 2 - green > 2 / 255) * (red.mean() > blue.mean())
+    # A grey picture of little contrast is as often a micrograph, a texture or a misty day.
+    return float(np.interp(magenta, MAGENTA, (0, 1)) * (1 - has_white) - has_white - is_silver / 2)
+
+
+def _greyer(knots: Floats, places: Floats) -> Floats:
+    """Scale the densities so that what is light and nearly grey becomes grey on the whole."""
+    tones = tone(places)
+    weights = np.square(tones.mean(axis=1)) * np.exp(-np.square(tones.std(axis=1) / NEARLY_GREY))
+    sums = weights @ places.clip(0) + len(places) / 1000  # With nothing grey, nothing changes.
+    return np.asarray(knots * sums.mean() / sums)
+
+
+def _unclipped(after: Floats, before: Floats) -> Floats:
+    """Leave room at both ends, unless the picture is nearer to them already."""
+    room = np.full((len(after), 1), HEADROOM)
+    room[[0, -1]] = HEADROOM / 4
+    return np.asarray(after.clip(np.minimum(before, room), np.maximum(before, 255 - room)))
+
+
+def picture_area(small: Floats) -> Bools:
+    """Return a thumbnail's pixels that are not the scanner's lid, the mount or the border."""
+    inside = np.ones(small.shape[:2], bool)
+    if min(inside.shape) > SIDE / 4:  # A crop often leaves a line of whatever lay beside.
+        inside = np.pad(inside[1:-1, 1:-1], 1)
+    for _ in range(4):
+        edge = inside & dilate(np.pad(~inside, 1, constant_values=True), 1)[1:-1, 1:-1]
+        frames = (_frame(small, inside, edge, colour) for colour in _typical(small[edge]))
+        rest = (inside & ~dilate(frame, 2) for frame in frames if frame is not None)
+        if (left := next((r for r in rest if r.mean() > LEAST_PICTURE), None)) is None:
+            break
+        inside = left
+    return inside
+
+
+def _typical(colours: Floats) -> Array:
+    """Return the middle one by brightness, a light one and a dark one."""
+    order = np.argsort(colours.sum(axis=1))
+    return np.asarray(colours[order[(np.array([0.5, 0.92, 0.08]) * len(order)).astype(int)]])
+
+
+def _frame(small: Floats, inside: Bools, edge: Bools, colour: Floats) -> Bools | None:
+    alike = inside & (np.abs(small - colour).max(axis=2) < EVEN)
+    box = alike[np.ix_(inside.any(axis=1), inside.any(axis=0))]
+    along = max(side.mean() for side in (box[0], box[-1], box[:, 0], box[:, -1]))
+    if (share := alike[edge].mean()) < AROUND and along < ALONG:
+        return None
+    frame = connected_to(alike & edge, alike)
+    rim = dilate(frame, 3) & inside & ~dilate(frame, 2)
+    # A frame ends at a step, where a sky or a vignette goes on changing.
+    if not rim.any() or np.median(np.abs(small[rim] - colour).max(axis=1)) < 2.5 * EVEN:
+        return None
+    low, high = np.quantile(small[inside & ~dilate(frame, 2)].mean(axis=1), [0.01, 0.99])
+    return frame if share > AROUND or not low < colour.mean() < high else None
