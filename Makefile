@@ -4,11 +4,12 @@ DEMO := .venv-demo
 TEST := .venv-test
 # Apart, so that what the linters bring with them cannot hide an undeclared dependency.
 LINT := .venv-lint
+TRAIN := .venv-train
 
 S := sample_images
 RESTORE := $(DEMO)/bin/imrestore
 
-.PHONY: demo test lint docs clean
+.PHONY: demo test test-training lint docs clean
 
 demo: $(DEMO)/installed
 	$(RESTORE) auto $(S)/chelsea-noisy.jpg $(S)/astronaut-dusty.png $(S)/camera-speckled.png $(S)/real --format png -o out/auto --report out/auto.html
@@ -25,6 +26,9 @@ demo: $(DEMO)/installed
 test: $(TEST)/installed
 	PATH="$(CURDIR)/$(TEST)/bin:$$PATH" $(TEST)/bin/python -m pytest -n auto -ra
 
+test-training: $(TRAIN)/installed
+	$(TRAIN)/bin/python -m pytest -q training
+
 lint: $(LINT)/installed
 	$(LINT)/bin/ruff check .
 	$(LINT)/bin/ruff format --check .
@@ -35,7 +39,7 @@ docs: $(DEMO)/installed
 	$(DEMO)/bin/python tests/command_reference.py
 
 clean:
-	rm -rf $(DEMO) $(TEST) $(LINT) out build dist
+	rm -rf $(DEMO) $(TEST) $(LINT) $(TRAIN) out build dist
 
 $(DEMO)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEMO)
@@ -51,4 +55,9 @@ $(TEST)/installed: pyproject.toml
 $(LINT)/installed: pyproject.toml
 	$(PYTHON) -m venv $(LINT)
 	$(LINT)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[lint]'
+	touch $@
+
+$(TRAIN)/installed: pyproject.toml
+	$(PYTHON) -m venv $(TRAIN)
+	$(TRAIN)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[train]' pytest
 	touch $@

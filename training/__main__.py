@@ -8,9 +8,9 @@ import cv2
 import torch
 
 from imrestore.networks.runner import WEIGHTS
-from training import weights
+from training import manifest, weights
 from training.loop import Recipe, train
-from training.pictures import load
+from training.pictures import SCALES, load
 
 
 @click.command()
@@ -45,14 +45,19 @@ def main(
     network = recipe.network()
     if not fresh:
         weights.restore(network, start or shipped)
+    earlier = [] if fresh else manifest.runs_of(start or shipped)
+    pictures, held_out = load(folder)
+    line = f"python -m training {name} PHOTOS --minutes {minutes:g} --rate {rate:g} --seed {seed}"
+    counts = [len(each.photos) // len(SCALES) for each in (pictures, held_out)]
+    data = "{} photographs, and {} held out".format(*counts)
+    run = {"data": data, "command": line + " --fresh" * fresh, "seed": seed}
+
+    def save(trained: torch.nn.Module, figures: dict[str, float]) -> None:
+        weights.export(trained, recipe.inputs, output or shipped)
+        manifest.write(output or shipped, [*earlier, run | figures])
+
     train(
-        network,
-        recipe,
-        *load(folder),
-        seconds=60 * minutes,
-        rate=rate,
-        seed=seed,
-        save=lambda trained: weights.export(trained, recipe.inputs, output or shipped),
+        network, recipe, pictures, held_out, seconds=60 * minutes, rate=rate, seed=seed, save=save
     )
 
 

@@ -107,9 +107,9 @@ def train(
     seconds: float,
     rate: float,
     seed: int,
-    save: Callable[[nn.Module], None],
+    save: Callable[[nn.Module, dict[str, float]], None],
 ) -> None:
-    """Train for so many seconds; report and `save` now and then, and at the end."""
+    """Train for so many seconds; report and `save`, with figures, now and then and at the end."""
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     named = dict(network.named_parameters())
     hidden = [n for n, p in named.items() if p.ndim == 4 and not n.startswith(("head", "tail"))]
@@ -146,7 +146,8 @@ def train(
             due = elapsed + REPORT_SECONDS
             with torch.no_grad():
                 score = np.mean([loss(average, batch).item() for batch in validation])
-            save(average)
+            figures = {"minutes": elapsed / 60, "steps": steps, "held_out_loss": float(score)}
+            save(average, {key: round(value, 3) for key, value in figures.items()})
             print(
                 f"{elapsed / 60:5.1f} min, {steps} steps, held-out loss {score:.3f},"
                 f" {drawing / elapsed:.0%} of the time in simulation",

@@ -13,10 +13,10 @@ from torch.nn import functional
 
 from imrestore.core.imageops import windows
 from imrestore.estimation.impulses.specks import DISTANCE, FEATURES, REACH, TRAINED_RATE, find_peaks
+from training.fields import log_uniform
 from training.layers import convolution
 from training.loop import Batch, Recipe
 from training.marks.lookalikes import eyes, lettering, stars
-from training.marks.shapes import log_uniform
 from training.pictures import Pictures, Pixels, stack
 
 WIDTH = 128
