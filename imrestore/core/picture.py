@@ -115,6 +115,8 @@ class Picture:
         Free text, in the file's own encoding.
     resolution : (x, y) or None
         Pixels per inch.
+    history : tuple of str
+        What has been done since it was read; see `imrestore.io.metadata.history`.
     """
 
     pixels: Array
@@ -129,6 +131,7 @@ class Picture:
     iptc: bytes | None = None
     comments: tuple[bytes, ...] = ()
     resolution: tuple[float, float] | None = None
+    history: tuple[str, ...] = ()
     storage: Storage = field(default_factory=Storage)
 
     @classmethod

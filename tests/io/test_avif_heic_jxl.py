@@ -10,8 +10,10 @@ import imagecodecs
 import numpy as np
 import pytest
 from file_pictures import (
+    SRGB,
     assert_same,
     by_pillow,
+    camera_exif,
     in_pillow,
     losses,
     lossless,
@@ -25,6 +27,7 @@ from PIL import Image
 
 from imrestore.core.convert import to_bits
 from imrestore.core.picture import Picture
+from imrestore.io.formats.containers import box, split_boxes
 from imrestore.io.formats.jxl import header as jxl_header
 from imrestore.io.images import decode_image, detect_suffix, encode_image
 
@@ -101,3 +104,29 @@ def test_an_avif_animation_keeps_its_frames_and_timing():
     again = decode_image(lossless(pages, ".avif"), "a")
     assert [page.storage.duration for page in again] == [20, 30]
     assert np.abs(again[1].pixels.astype(int) - pages[1].pixels).mean() < 4
+
+
+@pytest.mark.parametrize("own", [{}, {"xmp": b"<x>pier</x>"}])
+def test_what_was_added_around_a_packed_jpeg_is_kept(own):
+    added = [box(b"xml ", b"<x>harbour</x>"), box(b"abcd", b"a tool's"), b"\1 trailer"]
+    page = read(imagecodecs.jpegxl_encode_jpeg(by_pillow(scene(), "JPEG", **own)) + b"".join(added))
+    written = lossless(mended(page), ".jxl")
+    assert all(part in written for part in [*added, *own.values(), b"jbrd"])
+    assert np.array_equal(read(written).pixels[18:], page.pixels[18:])
+    assert "abcd" in losses(encode_image([page], ".jpg")[1])[0]
+
+
+def test_a_packed_jpeg_whose_exif_was_edited_is_read_with_the_new():
+    packed = imagecodecs.jpegxl_encode_jpeg(by_pillow(scene(), "JPEG", exif=camera_exif()))
+    edited = (b"Exif", bytes(4) + camera_exif()[6:].replace(b"Maker", b"Other") + bytes(8))
+    page = read(b"".join(box(*(edited if b[0] == b"brob" else b)) for b in split_boxes(packed)[0]))
+    assert b"Other" in page.exif
+    assert np.abs(page.pixels.astype(int) - scene()).mean() < 6
+
+
+def test_a_profile_is_srgb_by_what_it_does():
+    renamed = SRGB.replace("sRGB".encode("utf-16-be"), "Mine".encode("utf-16-be"))
+    assert renamed != SRGB
+    assert jxl_header.parse(lossless(picture(icc=renamed), ".jxl")).colour == jxl_header.SRGB
+    for other in (imagecodecs.cms_profile("adobergb") + b"sRGB", b"sRGB Display P3" * 20):
+        assert "ICC" in losses(encode_image([picture(icc=other)], ".jxl")[1])[0]

@@ -124,10 +124,11 @@ def test_pages_from_another_format_come_back(shapes):
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f8"])
 def test_another_type_replaces_the_scaling_and_keeps_the_other_cards(dtype):
     page = read(scaled(noise((9, 11), np.int16), BSCALE=0.5, BZERO=3.0, BLANK=-1, OBJECT="M1"))
-    pixels = noise((9, 11, 1), dtype)
-    unit = fits.open(BytesIO(lossless(replace(page, pixels=pixels), ".fits")))[0]
+    new = picture((9, 11, 1), dtype)
+    page = replace(page, pixels=new.pixels, value_range=new.value_range)
+    unit = fits.open(BytesIO(lossless(page, ".fits")))[0]
     assert (unit.header["OBJECT"], "BLANK" in unit.header) == ("M1", False)
-    assert np.array_equal(unit.data, pixels[..., 0])
+    assert np.array_equal(unit.data, new.pixels[..., 0])
 
 
 def test_a_header_with_bytes_that_the_standard_forbids_is_mended():
@@ -152,3 +153,15 @@ decode_image(b"SIMPLE  =                    T", "a.fits")
         "InputError: a.fits: FITS needs astropy; run: pip install 'imrestore[science]'"
         in done.stderr
     )
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+def test_coordinates_that_are_inherited_follow_an_enlargement(kind):
+    primary = fits.PrimaryHDU()
+    primary.header.update(CRPIX1=3.5, CRPIX2=7.5, CDELT1=-0.5, CDELT2=0.5)
+    unit = kind(noise((9, 11), "i2"), fits.Header({"INHERIT": True, "CRVAL1": 80.0}))
+    data = lossless(enlarged(read(by_astropy(primary, unit, checksum=True))), ".fits")
+    units = fits.open(BytesIO(data), disable_image_compression=True)
+    cards = {**units[0].header, **units[1].header}
+    assert [cards[key] for key in ("CRPIX1", "CRPIX2", "CDELT1")] == [6.5, 14.5, -0.25]
+    assert [(unit.verify_checksum(), unit.verify_datasum()) for unit in units] == [(1, 1)] * 2

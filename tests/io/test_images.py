@@ -1,3 +1,4 @@
+import itertools
 import os
 import threading
 
@@ -13,8 +14,6 @@ from file_pictures import (
     read,
     refusal,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from imrestore.core.convert import to_mode, to_range
 from imrestore.core.errors import InputError
@@ -52,15 +51,16 @@ def as_seen(page, suffix):
     return np.dstack([page.pixels * (alpha[..., None] if suffix == ".gif" else 1), alpha])
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(
-    shape=st.tuples(st.integers(1, 9), st.integers(1, 9), st.integers(1, 4)),
-    depth=st.sampled_from(DEPTHS),
-    suffix=st.sampled_from(tuple(BY_SUFFIX)),
-    seed=st.integers(0, 9),
-)
-def test_a_picture_comes_back_whole_unless_a_loss_was_named(shape, depth, suffix, seed):
-    page = picture(shape, *depth, seed=seed)
+@pytest.mark.parametrize("suffix", sorted({each.suffixes[0] for each in BY_SUFFIX.values()}))
+def test_a_picture_comes_back_whole_unless_a_loss_was_named(suffix):
+    # Every depth and count of channels: a sample of them once missed 1 bit in FITS on most runs.
+    random = np.random.default_rng(0)
+    for depth, channels in itertools.product(DEPTHS, range(1, 5)):
+        check_comes_back((*random.integers(1, 10, 2), channels), depth, suffix)
+
+
+def check_comes_back(shape, depth, suffix):
+    page = picture(shape, *depth)
     data, warnings = encode_image([page], suffix)
     back = read(data)
     assert back.pixels.shape[:2] == shape[:2]

@@ -62,7 +62,7 @@ def test_blocks_with_no_changed_pixel_keep_their_coefficients(mode, options, cap
 
 def test_damaged_data_is_mended_in_silence(capfd):
     data = by_pillow(scene(), "JPEG")
-    page = read(data[:-150] + b"\xff\xd9")
+    page = read(data[:-2] + b"stray bytes" * 9 + data[-2:])
     assert np.array_equal(read(lossless(mended(page), ".jpg")).pixels[18:], page.pixels[18:])
     assert capfd.readouterr() == ("", "")
 

@@ -12,6 +12,7 @@ from file_pictures import (
     by_pillow,
     camera_exif,
     in_pillow,
+    losses,
     lossless,
     noise,
     paletted,
@@ -153,3 +154,11 @@ print(*{"PIL", "tifffile", "imageio", "scipy", "yaml"} & set(sys.modules))
 """
     done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert (done.returncode, done.stdout.strip(), done.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize(("green", "is_lost"), [((30000, 59999), False), ((21000, 71000), True)])
+def test_chromaticities_other_than_srgbs_are_named_when_lost(green, is_lost):
+    body = struct.pack(">8I", 31269, 32899, 63999, 33001, *green, 15000, 5999)
+    page = read(raw_png(noise((4, 4, 3)), 8, 2, [(b"cHRM", body)]))
+    assert body in lossless(page, ".png")
+    assert bool(losses(encode_image([page], ".tif")[1])) == is_lost

@@ -134,3 +134,18 @@ def test_a_maps_mask_and_overview_follow_an_enlargement():
     assert [(page.subfiletype, page.photometric) for page in pages] == [(0, 1), (4, 4), (1, 1)]
     assert np.array_equal(pages[1].asarray(), mask.repeat(2, 0).repeat(2, 1))
     assert np.array_equal(pages[2].asarray(), noise((8, 12)))
+
+
+@pytest.mark.parametrize("change", [mended, enlarged])
+def test_an_ome_tiff_points_at_itself_and_still_at_the_rest_of_its_set(change):
+    def plane(number, name):
+        file = f'<UUID FileName="{name}.ome.tif">urn:uuid:{name}</UUID>'
+        return f'<TiffData FirstC="{number}" IFD="0" PlaneCount="1">{file}</TiffData>'
+
+    pixels = '<Pixels DimensionOrder="XYCZT" Type="uint8" SizeX="11" SizeY="9" SizeC="2">'
+    planes = plane(0, "a") + plane(1, "b")
+    xml = f'<OME UUID="urn:uuid:a"><Image>{pixels}{planes}</Pixels></Image></OME>'
+    source = by_tifffile(noise((9, 11)), description=xml, metadata=None)
+    data, (warning,) = encode_image([change(read(source))], ".tif")
+    assert (b"a.ome.tif" in data, plane(1, "b").encode() in data) == (False, True)
+    assert "other files" in warning

@@ -57,7 +57,8 @@ def _holds_numbers(item: Any) -> bool:
     """Whether it is a dataset of numbers that are in this file, and not in others that it names."""
     if getattr(item, "shape", None) is None or item.external or item.is_virtual:
         return False
-    if "MATLAB_empty" in item.attrs or _attribute(item, "MATLAB_class") == b"char":
+    is_other = "MATLAB_empty" in item.attrs or "MATLAB_object_decode" in item.attrs
+    if is_other or _attribute(item, "MATLAB_class") == b"char":
         return False
     if item.dtype.names in _COMPLEX_FIELDS:
         return all(item.dtype[name].kind in "iuf" for name in item.dtype.names)

@@ -20,12 +20,14 @@ from imrestore.io.files.limits import Limits
 
 _NOT_NUMBERS = ("cell", "struct", "object", "char", "function", "opaque", "unknown")
 _HEADER_BYTES = 128
-_COMPRESSED, _SPARSE, _IS_COMPLEX = 15, 5, 0x800
+_COMPRESSED, _SPARSE, _OPAQUE, _IS_COMPLEX = 15, 5, 17, 0x800
 _NUMBER_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13))
 
 
 def variables(data: bytes, limits: Limits) -> Variables:
     """Return the file's arrays of numbers."""
+    is_typed = 0 not in data[:4]  # Version 4 has no types to check.
+    data = _without_objects(data) if is_typed else data
     with _strictly():
         listed = whosmat(BytesIO(data))
     names = [name for name, _, _ in listed]
@@ -34,7 +36,7 @@ def variables(data: bytes, limits: Limits) -> Variables:
         if names.count(name) > 1:
             raise ValueError(f"it holds {name!r} twice")
         limits.check("array_bytes", 8 * math.prod(shape))
-        if 0 not in data[:4]:  # Version 4 has no types to check.
+        if is_typed:
             _check_types(data, names.index(name), limits)
         with _strictly():
             values = loadmat(BytesIO(data), variable_names=[name])[name]
@@ -64,9 +66,24 @@ def _strictly() -> Iterator[None]:
         yield
 
 
+def _order(data: bytes) -> str:
+    return "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
+
+
+def _without_objects(data: bytes) -> bytes:
+    """Return the file without its strings, tables, dates and the like, which scipy cannot list."""
+    order, parts = _order(data), [data[:_HEADER_BYTES]]
+    for kind, body in _elements(memoryview(data)[_HEADER_BYTES:], order):
+        start = zlib.decompressobj().decompress(body, 24)[8:] if kind == _COMPRESSED else body
+        if start[8 if order == "<" else 11] != _OPAQUE:
+            padding = bytes(0 if kind == _COMPRESSED else -len(body) % 8)
+            parts.append(struct.pack(f"{order}II", kind, len(body)) + body + padding)
+    return b"".join(parts)
+
+
 def _check_types(data: bytes, place: int, limits: Limits) -> None:
     """Check the parts of one variable: scipy crashes the process on a type that it lacks."""
-    order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
+    order = _order(data)
     kind, body = list(_elements(memoryview(data)[_HEADER_BYTES:], order))[place]
     if kind == _COMPRESSED:
         unpacked = zlib.decompressobj().decompress(body, limits.array_bytes + 1)

@@ -18,6 +18,7 @@ from imrestore.io.formats.table import NPY, detect
 from imrestore.io.metadata.losses import Warn as Warn
 
 SUFFIXES = (".npy", ".npz", ".csv", ".tsv", ".txt", ".mat", ".h5", ".hdf5", ".cfl")
+_MATLAB_HEADER_BYTES = 512  # Before the HDF5 of version 7.3, whose text may claim another.
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -63,7 +64,7 @@ def opened(
     """Give the file's arrays. Whatever goes wrong in loading them is an error with its name."""
     kind = _kind(data, name)
     with decoding(name, kind):
-        if kind == "HDF5" or data.startswith(b"MATLAB 7.3"):
+        if kind == "HDF5" or data.startswith(HDF5_SIGNATURE, _MATLAB_HEADER_BYTES):
             yield hdf5.variables(data, limits)
         elif kind == "MATLAB":
             from imrestore.io.arrays import matlab

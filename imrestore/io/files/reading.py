@@ -11,6 +11,8 @@ from imrestore.core.errors import InputError
 from imrestore.io.files.atomic import is_temporary
 
 SIGNATURE_BYTES = 64
+# How the libraries say that a file may be valid. libjpeg says it of stray markers too.
+_UNSUPPORTED = re.compile(r"(?i)unsupported(?! marker)|not supported|not implemented")
 _STRAY_NAMES = frozenset(
     [
         # Synology, QNAP, Netatalk, and the snapshots of other file servers.
@@ -85,7 +87,10 @@ def is_stray(path: Path) -> bool:
 
 @contextmanager
 def decoding(name: str, kind: str) -> Iterator[None]:
-    """Put the file's name before an `InputError`, and report any other failure as damage."""
+    """Put the file's name before an `InputError`, and report any other failure as damage.
+
+    A valid file of a kind that is not read raises `NotImplementedError`.
+    """
     try:
         yield
     except InputError as error:
@@ -94,6 +99,10 @@ def decoding(name: str, kind: str) -> Iterator[None]:
         raise InputError(f"{name}: too large for the free memory; use a smaller file") from None
     except Exception as error:  # Decoders raise errors of every type on damaged data.
         cause = " ".join(str(error).split())[:160] or type(error).__name__
+        if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(cause):
+            raise InputError(
+                f"{name}: unsupported kind of {kind} file ({cause}); export it in another way"
+            ) from error
         raise InputError(
             f"{name}: damaged or incomplete {kind} file ({cause}); copy or export it again"
         ) from error

@@ -1,6 +1,7 @@
 """Fitting pages to what a format can hold, with a warning for each loss."""
 
 import math
+import struct
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -16,6 +17,7 @@ from imrestore.io.formats import palette
 from imrestore.io.formats.table import FITS, FORMATS, JPEG, JXL, NPY, PNG, TIFF, WEBP, Format
 from imrestore.io.metadata import exif, photoshop
 from imrestore.io.metadata.exif import Tag
+from imrestore.io.metadata.history import noted
 from imrestore.io.metadata.losses import Loss, Warn
 
 # By field: what a warning calls it, and the formats that keep it.
@@ -27,6 +29,9 @@ _FIELDS = {
     "resolution": ("the resolution", ".png or .tif"),
 }
 _SRGB_GAMMAS = range(45_000, 46_000)
+# Of white, red, green and blue, in 100,000ths; and how far writers' rounding puts them off.
+_SRGB_CHROMATICITIES, _ROUNDING = (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000), 100
+_JPEG_XMP_BYTES = 65_000  # A segment, less room for numbers and thumbnails to change.
 _SRGB_CICP = (b"", b"\1\x0d")
 
 
@@ -72,6 +77,8 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
             _warn_of_timing(page, count, format, warn)
         if format.pages == "animation" and _has_own_metadata(page, seen[0]):
             lose("holds only the first page's metadata: the others' was dropped; .tif keeps it")
+        if index and format is not FITS:
+            page = replace(page, history=())
         page = _fit_infrared(page, format, lose)
         page = _fit_alpha(page, format, lose)
         page = _fit_mode(page, format, lose)
@@ -146,7 +153,7 @@ def _fit_depth(page: Picture, format: Format, float_range: Range, warn: Warn) ->
     low, high = page.value_range
     if format.bits is None:
         is_partial = not page.is_float and (page.bits % 8 or high + 1 - low != 2**page.bits)
-        if format is not TIFF and high > 1 and is_partial:
+        if is_partial and format is not TIFF and not (format is NPY and high == 1):  # Booleans.
             warn(f"does not record the {page.bits}-bit depth: white is {high}; .tif keeps it")
         return page
     bits = min(page.bits, format.bits)
@@ -203,8 +210,11 @@ def _fit_colours(page: Picture, warn: Warn) -> Picture:
 
 def fit_metadata(page: Picture, format: Format, warn: Warn) -> Picture:
     """Return the page with only the metadata that `format` has a place for."""
+    outer = format
     if format is JXL and is_packed_jpeg(page):
         format = JPEG
+    if format is JPEG and len(noted(page) or b"") > _JPEG_XMP_BYTES:
+        page = replace(page, history=())
 
     def lose(words: str, keepers: str) -> None:
         warn(Loss(f"{format.name} cannot hold {words}: it was dropped; {keepers} keeps it"))
@@ -225,7 +235,7 @@ def fit_metadata(page: Picture, format: Format, warn: Warn) -> Picture:
         lose("Photoshop's block of paths and settings", ".jpg or .tif")
     if format is not PNG and not page.icc and _has_own_colour_space(page, format):
         lose("the stated gamma or colour space", ".png")
-    _name_extras(page, format, warn)
+    _name_extras(page, outer, (format.name, outer.name), warn)
     return page
 
 
@@ -257,13 +267,19 @@ def _has_own_colour_space(page: Picture, format: Format) -> bool:
     chunks = dict(page.storage.png_chunks)
     if b"cICP" in chunks:
         return "cicp" not in format.metadata and chunks[b"cICP"][:2] not in _SRGB_CICP
+    if b"sRGB" in chunks:
+        return False
+    if len(body := chunks.get(b"cHRM", b"")) == 32:
+        stated = struct.unpack(">8I", body)
+        if any(stated) and not np.allclose(stated, _SRGB_CHROMATICITIES, 0, _ROUNDING):
+            return True
     return (int.from_bytes(chunks.get(b"gAMA", b"")) or _SRGB_GAMMAS[0]) not in _SRGB_GAMMAS
 
 
-def _name_extras(page: Picture, format: Format, warn: Warn) -> None:
+def _name_extras(page: Picture, format: Format, held: tuple[str, ...], warn: Warn) -> None:
     homes: dict[str | None, dict[str, None]] = {}
     for extra in page.storage.extras:
-        if extra.name and extra.format != format.name:
+        if extra.name and extra.format not in held:
             homes.setdefault(extra.format, {})[extra.name] = None
     for home, names in homes.items():
         words, them = ", ".join(names), "it" if len(names) == 1 else "them"

@@ -26,6 +26,7 @@ _ALPHA = (b"auxiliary:alpha", b"hevc:2015:auxid:1")
 _PLAIN_BOXES = (b"ftyp", b"meta", b"mdat", b"moov", b"free", b"skip")
 # Properties that stay true: HDR's light levels, the pixels' shape, descriptions and dates.
 _KEPT_PROPERTIES = (b"clli", b"mdcv", b"cclv", b"amve", b"pasp", b"udes", b"altt", b"crtt")
+_ZEROS = bytes(16)
 _PROPERTY, _BOX = b"property ", b"box "
 _UNSPECIFIED, _BT709, _SRGB_TRANSFER = 2, 1, 13
 # Viewers show video's curves, in a still picture, as they do sRGB's.
@@ -86,6 +87,8 @@ def parse(data: bytes) -> Heif:
     """Take a file apart."""
     top, rest = split_boxes(data)
     if b"meta" not in dict(top):
+        if b"moov" in dict(top) and not rest:
+            raise NotImplementedError("a sequence with no still image")
         raise ValueError("it ends too soon")
     meta = dict(split_boxes(dict(top)[b"meta"][4:])[0])
     items = {}
@@ -94,6 +97,12 @@ def parse(data: bytes) -> Heif:
         items[int.from_bytes(entry[4:end])] = Item(entry[end + 2 :])
     for number, content in _contents(meta, data):
         items[number].data = content
+    # HEVC escapes every run of zeros, and AV1 ends on a set bit. Both decode zeros in silence.
+    ends = [item.data for item in items.values() if item.info[:4] == b"av01"]
+    ends += [body for name, body in top if name == b"mdat" and b"moov" in dict(top)]
+    inside = (item.data for item in items.values() if item.info[:4] == b"hvc1")
+    if any(each.endswith(_ZEROS) for each in ends) or any(_ZEROS in each for each in inside):
+        raise ValueError("part of it is zeros")
     size = 4 if meta.get(b"iref", b"\0")[0] else 2
     for kind, body in split_boxes(meta.get(b"iref", b"")[4:])[0]:
         targets = [int.from_bytes(body[at : at + size]) for at in range(size + 2, len(body), size)]

@@ -18,6 +18,8 @@ _BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 # 24-bit samples are held in the high bytes of 32.
 _TYPES = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 3): "i4", (_PCM, 4): "i4"}
 _TYPES |= {(_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}
+# From biosignals to ultrasound. The work on each click grows with the rate that is claimed.
+_RATES = range(100, 1_536_001)
 # What SoX, arecord and FFmpeg put for a size that they cannot know yet.
 _UNKNOWN_SIZES = range(0x7FFF0000, 0x80000001), range(0xFFFFFF00, 0x100000000)
 
@@ -92,9 +94,13 @@ def decode_wav(data: bytes, name: str, limits: Limits = DEFAULT_LIMITS) -> Audio
         if coding not in (_PCM, _FLOAT):
             raise InputError(f"is compressed (WAV format {coding}); convert it to PCM or float")
         width = frame // max(channels, 1)
-        is_valid = rate and frame == width * channels and 0 < bits <= 8 * width
-        if not is_valid or (coding, width) not in _TYPES:
+        is_valid = frame == width * channels and 0 < bits <= 8 * width
+        if not is_valid:
             raise ValueError(f"{channels} channels of {bits} bits cannot take {frame} bytes")
+        if (coding, width) not in _TYPES:
+            raise NotImplementedError(f"samples of {8 * width} bits")
+        if rate not in _RATES:
+            raise ValueError(f"it claims a rate of {rate:,} Hz")
         before = data[:start]
         if size is None:
             size = (len(data) - start) // frame * frame

@@ -31,6 +31,7 @@ _LOSSLESS_EFFORT = {"quality": 25, "method": 2}
 _KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP ")
 _HAS_ALPHA = 0x10
 _CHUNK = b"chunk"
+_SPARE_ZEROS = 16  # More than a coder pads with.
 
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
@@ -43,6 +44,9 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         limits.check_image(width * height, 4)
     chunks = list(_chunks(data[12:end]))
     image = WebPImageFile(BytesIO(_joined(chunks)))
+    limits.check_image(image.n_frames * image.width * image.height, len(image.mode), image.n_frames)
+    if _has_spare_zeros(chunks):
+        raise ValueError("part of it is zeros")
     # Taken from the chunks: libwebp overlooks those that the header's flags do not announce.
     named = dict(chunks)
     inner = [each for name, body in chunks if name == b"ANMF" for each in _chunks(body[16:])]
@@ -57,6 +61,20 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         ).with_storage(extras=extras, lossy_bytes=lossy_bytes)
         for page in read_frames(image, image.n_frames, image.mode, limits)
     ]
+
+
+def _has_spare_zeros(chunks: Sequence[tuple[bytes, bytes]]) -> bool:
+    """Whether zeros stand where data was lost. Those that code a flat area are all needed."""
+    name, body = [each for each in chunks if each[0] in (b"VP8 ", b"VP8L", b"ANMF")][-1]
+    if name == b"ANMF":
+        return chunks[-1][0] == bytes(4) or _has_spare_zeros(list(_chunks(body[16:])))
+    if not body.endswith(bytes(2 * _SPARE_ZEROS)):
+        return False
+    try:
+        WebPImageFile(BytesIO(_joined([(name, body[:-_SPARE_ZEROS])]))).load()
+    except OSError:
+        return False
+    return True
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:

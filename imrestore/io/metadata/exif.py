@@ -191,15 +191,20 @@ def with_tags(exif: bytes | None, tags: Directory) -> bytes:
     """Return the block with these tags in its main directory, which moves to the end."""
     if not exif or len(exif) < 8:
         return build(tags)
-    reader = Reader(exif)
-    entries = reader.entries(reader.first)
-    kept = [exif[at : at + 12] for at in entries if reader.number("H", at) not in tags]
-    kept = [entry for entry in kept if len(entry) == 12][: 0xFFFF - len(tags)]
-    start = len(exif) + len(exif) % 2
-    result = bytearray(exif.ljust(start, b"\0") + serialise(tags, start, "I", reader.order, kept))
-    link = reader.number("I", entries.stop) if reader.first else 0
-    struct.pack_into(f"{reader.order}I", result, 4, start)
-    struct.pack_into(f"{reader.order}I", result, start + 2 + 12 * (len(kept) + len(tags)), link)
+    reader, start = Reader(exif), len(exif) + len(exif) % 2
+    pointer = struct.pack(f"{reader.order}I", start)
+    return exif[:4] + pointer + exif[8:].ljust(start - 8, b"\0") + moved(reader, tags, start)
+
+
+def moved(reader: Reader, tags: Directory, start: int) -> bytes:
+    """Return the first directory for another place, with these tags; other values stay put."""
+    entries, size = reader.entries(reader.first), reader.entry_size
+    kept = [reader.data[at : at + size] for at in entries if reader.number("H", at) not in tags]
+    kept = [entry for entry in kept if len(entry) == size][: 0xFFFF - len(tags)]
+    result = bytearray(serialise(tags, start, reader.word, reader.order, kept))
+    link = reader.number(reader.word, entries.stop) if reader.first else 0
+    place = struct.calcsize(reader.counter) + size * (len(kept) + len(tags))
+    struct.pack_into(reader.order + reader.word, result, place, link)
     return bytes(result)
 
 

@@ -14,6 +14,7 @@ from imrestore.core.convert import to_bits, to_mode
 from imrestore.core.picture import Picture
 from imrestore.io.formats.jpeg import segments as jpeg_segments
 from imrestore.io.metadata import exif, photoshop
+from imrestore.io.metadata.history import noted
 from imrestore.io.metadata.resizing import resampled
 from imrestore.io.metadata.resolution import as_fraction
 
@@ -35,7 +36,7 @@ _XMP_THUMBNAIL = rb"""(?<!/)((?:xmp|xap)GImg:image(?:=["']|>))([^<"']*)"""
 
 
 def refreshed(page: Picture, likeness: Array | None = None) -> Picture:
-    """Return the page with sizes and scales that follow its pixels, and thumbnails made anew.
+    """Return the page with sizes and scales that follow its pixels, new thumbnails, and history.
 
     For a header, `likeness` is a reduced copy of the pixels.
     """
@@ -45,6 +46,8 @@ def refreshed(page: Picture, likeness: Array | None = None) -> Picture:
         page = replace(page, exif=block)
     if page.xmp:
         page = replace(page, xmp=_xmp(page.xmp, page, shown))
+    if page.history:
+        page = replace(page, xmp=noted(page), history=())
     if resources := page.storage.photoshop:
         resources = photoshop.refreshed(resources, page.zoom(), lambda old: thumbnail(shown, old))
         page = page.with_storage(photoshop=resources)

@@ -4,7 +4,7 @@ Rows stay in the file's order, as astropy and NumPy have them. All other units a
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from tempfile import TemporaryFile
@@ -22,6 +22,7 @@ from imrestore.io.formats.fits import units as fits_units
 from imrestore.io.formats.fits.units import BLOCK, Coding, Header, Unit, quietly
 from imrestore.io.formats.fits.wcs import zoom_header
 from imrestore.io.formats.table import Options
+from imrestore.io.metadata.history import AGENT
 from imrestore.io.metadata.losses import Loss, Warn
 
 
@@ -114,14 +115,23 @@ def _rewrite(
     warn: Warn,
 ) -> None:
     restored, is_resized = {image.unit.start: image for image in images}, False
+    first = next(pages)
+    pages, primary = chain([first], pages), units[0].header.copy()
+    # A primary header with no data speaks of the extensions, which may inherit its coordinates.
+    is_shared = units[0].data == units[0].end
+    if is_shared and first.zoom() != (1, 1):
+        _zoom(primary, first, (), warn)
     for unit in units:
-        if not (image := restored.get(unit.start)):
+        if image := restored.get(unit.start):
+            page = next(pages)
+            is_resized |= page.zoom() != (1, 1)
+            header = _changed_header(image, page, primary if is_shared else (), warn)
+            own: Iterable[Picture] = chain([page], islice(pages, image.count - 1))
+        elif unit is units[0] and primary != unit.header:
+            header, own = primary, ()
+        else:
             source.copy_to(file, unit.start, unit.end)
             continue
-        page = next(pages)
-        is_resized |= page.zoom() != (1, 1)
-        header = _changed_header(image, page, warn)
-        own = chain([page], islice(pages, image.count - 1))
         if not (unit.is_compressed or unit.has_checksums):
             _write_image(file, header, own, warn)
             continue
@@ -140,7 +150,7 @@ def _rewrite(
         warn(f"the image extensions {names} were copied as they are")
 
 
-def _changed_header(image: _Image, page: Picture, warn: Warn) -> Header:
+def _changed_header(image: _Image, page: Picture, inherited: Container[str], warn: Warn) -> Header:
     with quietly():
         header = image.header.copy()
         if page.pixels.shape[2] != image.channels:
@@ -150,9 +160,20 @@ def _changed_header(image: _Image, page: Picture, warn: Warn) -> Header:
             header.extend(image.header["EXTEND*"], strip=False, update=True)
         if page.zoom() != (1, 1):
             header["NAXIS2"], header["NAXIS1"] = page.pixels.shape[:2]
-            if not zoom_header(header, *page.zoom()):
-                warn(Loss("the plate solution or distortion table is still that of the old size"))
+            _zoom(header, page, inherited, warn)
+        _add_history(header, page)
     return header
+
+
+def _zoom(header: Header, page: Picture, inherited: Container[str], warn: Warn) -> None:
+    with quietly():
+        if not zoom_header(header, *page.zoom(), inherited):
+            warn(Loss("the plate solution or distortion table is still that of the old size"))
+
+
+def _add_history(header: Header, page: Picture) -> None:
+    for text in page.history:
+        header.add_history(f"{AGENT}: {text}".encode("ascii", "backslashreplace").decode())
 
 
 def _new_header(page: Picture, count: int, is_primary: bool) -> Header:
@@ -164,10 +185,11 @@ def _new_header(page: Picture, count: int, is_primary: bool) -> Header:
     header["ROWORDER"] = "TOP-DOWN"
     for line in (line for comment in page.comments for line in comment.splitlines()):
         header.add_comment("".join(chr(c) if 32 <= c < 127 else f"\\x{c:02x}" for c in line))
+    _add_history(header, page)
     return header
 
 
-def _write_image(file: IO[bytes], header: Header, pages: Iterator[Picture], warn: Warn) -> None:
+def _write_image(file: IO[bytes], header: Header, pages: Iterable[Picture], warn: Warn) -> None:
     """Write a unit's data, and then its header, which sums them up."""
     with quietly():
         start = file.tell()

@@ -1,6 +1,8 @@
 """Making the world coordinates of a FITS header true of an enlarged image."""
 
 import re
+from collections.abc import Container
+from itertools import product
 
 from imrestore.io.formats.fits.units import Header
 
@@ -11,10 +13,13 @@ _TABULATED = re.compile(r"C[PQ]DIS\d|D2IMDIS\d|AMDX1$")
 _SECTION = re.compile(r"\[(\d+):(\d+), ?(\d+):(\d+)\]")
 
 
-def zoom_header(header: Header, y: float, x: float) -> bool:
-    """Put `y` and `x` times the pixels on the same sky; return whether all could follow."""
+def zoom_header(header: Header, y: float, x: float, inherited: Container[str] = ()) -> bool:
+    """Put `y` and `x` times the pixels on the same sky; return whether all could follow.
+
+    The `inherited` keywords stand in the primary header, which is zoomed on its own.
+    """
     zooms = {1: x, 2: y}
-    _state_defaults(header)
+    _state_defaults(header, inherited)
     for key in list(dict.fromkeys(header)):
         if key in ("DATASEC", "TRIMSEC", "BIASSEC"):
             header[key] = _SECTION.sub(lambda found: _section(found, y, x), str(header[key]))
@@ -31,16 +36,16 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _state_defaults(header: Header) -> None:
+def _state_defaults(header: Header, inherited: Container[str]) -> None:
     """Write out the reference pixels and steps that a coordinate system leaves unsaid."""
     keys = list(header)
     matches = (re.fullmatch(r"(?:CRVAL|CTYPE|CRPIX|CDELT)[12]([A-Z]?)", key) for key in keys)
     for system in sorted({found[1] for found in matches if found}):
         has_matrix = any(re.fullmatch(rf"CD\d_\d{system}", key) for key in keys)
-        for axis in (1, 2):
-            header.setdefault(f"CRPIX{axis}{system}", 0.0)
-            if not has_matrix:
-                header.setdefault(f"CDELT{axis}{system}", 1.0)
+        defaults = {"CRPIX": 0.0} if has_matrix else {"CRPIX": 0.0, "CDELT": 1.0}
+        for axis, name in product((1, 2), defaults):
+            if f"{name}{axis}{system}" not in inherited:
+                header.setdefault(f"{name}{axis}{system}", defaults[name])
 
 
 def _factor(key: str, zooms: dict[int, float]) -> float:

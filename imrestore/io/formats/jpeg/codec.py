@@ -29,6 +29,8 @@ _LEAST_QUALITY = 75
 # How far past its source's quality a picture may go that has become easier to compress.
 _MOST_QUALITY_GAIN = 10
 _SUBSAMPLINGS = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (1, 4): "411"}
+# Four blocks whose 63 coefficients are all alike, which no picture has.
+_ZEROS = bytes(64)
 _SPACES = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}
 
 
@@ -37,7 +39,11 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     file = jpeg_segments.parse(data)
     (height, width), bits = file.frame.size, file.frame.bits
     limits.check_image(height * width, len(file.frame.names) * -(-bits // 8))
-    samples = _samples(file, data) if file.end else _samples_without_end(file, data)
+    is_transformed = bits == 9 or set(file.frame.sampling) != {(1, 1)}
+    if file.frame.is_lossless and len(file.frame.names) > 1 and is_transformed:
+        # It does not say which, and libjpeg would take the components for RGB.
+        raise NotImplementedError("lossless with a colour transform, as FFmpeg writes it")
+    samples = _complete_samples(file, data)
     page = Picture.from_samples(
         samples, "cmyk" if samples.shape[2] == 4 else None, (0, 2**bits - 1)
     )
@@ -54,20 +60,39 @@ def _samples(file: Jpeg, data: bytes) -> Array:
     return np.atleast_3d(imagecodecs.jpeg8_decode(data))
 
 
-def _samples_without_end(file: Jpeg, data: bytes) -> Array:
-    """Decode a file that has no end marker, unless more is missing, which libjpeg would invent.
-
-    If all is there, no bytes that are put after it can change a pixel.
-    """
-    data = data.removesuffix(b"\xff")
-    endings = (
-        b"".join(filler * 64 + bytes([0xFF, restart]) for restart in range(0xD0, 0xD8)) + END
-        for filler in (b"\0", b"\xa5")
-    )
-    one, other = (_samples(file, data + ending) for ending in endings)
-    if not (file.has_every_scan() and np.array_equal(one, other)):
+def _complete_samples(file: Jpeg, data: bytes) -> Array:
+    """Decode a file, unless some of it is missing or zeros, for which libjpeg invents pixels."""
+    scan = [each for each in file.segments if each.marker == jpeg_segments.SCAN][-1]
+    head, coded = data[: scan.position + len(scan.body)], scan.coded
+    may_lack_end = file.frame.is_arithmetic and file.end  # That coding leaves out its last zeros.
+    zeros = -1 if file.may_code_zeros() else coded.find(_ZEROS)
+    if zeros < 0 and coded.endswith(_ZEROS) and not may_lack_end:
+        # Zeros that code a flat area are needed to the last.
+        is_spare = not file.end or _if_complete(file, head + coded[: -len(_ZEROS) // 4]) is not None
+        zeros = len(coded.rstrip(b"\0")) if is_spare else -1
+    awaits_scan = [each for each in file.segments if each.is_coding][-1] is not scan
+    if (awaits_scan or zeros >= 0 or not file.end) and not file.has_every_scan():
         raise ValueError("it ends too soon")
-    return one
+    if file.end and zeros < 0:
+        samples = _samples(file, data)
+        # What a single scan lacks is mid-grey.
+        is_grey = (abs(samples[-1, -1].astype(int) - 2 ** (file.frame.bits - 1)) <= 2).all()
+        if may_lack_end or not (is_grey or len(file.find(scan.marker)) > 1):
+            return samples
+    complete = _if_complete(file, head + coded[: zeros + 1 or None])
+    if complete is None:
+        raise ValueError("it ends too soon" if zeros < 0 else "part of it is zeros")
+    return complete
+
+
+def _if_complete(file: Jpeg, data: bytes) -> Array | None:
+    """Return the samples of a file with no end marker, if no bytes put after it change them."""
+    endings = (
+        b"".join(filler + bytes([0xFF, restart]) for restart in range(0xD0, 0xD8)) + END
+        for filler in (_ZEROS, b"\xa5" * 64)
+    )
+    one, other = (_samples(file, data.rstrip(b"\xff") + ending) for ending in endings)
+    return one if np.array_equal(one, other) else None
 
 
 def encode(pages: Sequence[Picture], options: Options) -> bytes:

@@ -9,7 +9,8 @@ START, END = b"\xff\xd8", b"\xff\xd9"
 SCAN, TABLES, HUFFMAN = 0xDA, 0xDB, 0xC4
 FRAMES = frozenset(range(0xC0, 0xD0)) - {HUFFMAN, 0xC8, 0xCC}
 JFIF, ADOBE = b"JFIF\0", b"Adobe"
-_PROGRESSIVE, _LOSSLESS = (0xC2, 0xCA), (0xC3, 0xCB)
+_PROGRESSIVE, _LOSSLESS, _FIRST_ARITHMETIC = (0xC2, 0xCA), (0xC3, 0xCB), 0xC9
+_UNREAD = {0xF7: "JPEG-LS", 0xDE: "hierarchical"}
 # Searching, not matching, passes over stray bytes as libjpeg does.
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 _STANDARD_MEAN = 57.625  # Of the luminance table in the standard's annex K, at quality 50.
@@ -54,6 +55,10 @@ class Frame(NamedTuple):
     def is_lossless(self) -> bool:
         return self.marker in _LOSSLESS
 
+    @property
+    def is_arithmetic(self) -> bool:
+        return self.marker >= _FIRST_ARITHMETIC
+
 
 class Jpeg(NamedTuple):
     """A JPEG file taken apart. `end` is past its end marker, or None if it has none."""
@@ -97,6 +102,17 @@ class Jpeg(NamedTuple):
                 done.update((name, n) for name in body[1:-3:2] for n in range(first, last + 1))
         return len(done) >= 64 * len(set(self.frame.names))
 
+    def may_code_zeros(self) -> bool:
+        """Whether a long run of zero bytes can be part of the picture, as a flat area."""
+        if self.frame.is_progressive or self.frame.is_lossless or self.frame.is_arithmetic:
+            return self.has_every_scan()
+        firsts: list[int] = []  # What zeros stand for in each table of AC coefficients.
+        for body in self.find(HUFFMAN):
+            while len(body) > 17:
+                firsts += body[17:18] if body[0] >= 16 else b""
+                body = body[17 + sum(body[1:17]) :]
+        return bool(firsts) and not any(firsts)  # 0 ends a block.
+
 
 def parse(data: bytes) -> Jpeg:
     """Take apart the first image in `data`."""
@@ -116,6 +132,9 @@ def parse(data: bytes) -> Jpeg:
     frames = [each for each in segments if each.marker in FRAMES]
     if not any(each.marker == SCAN for each in segments):
         raise ValueError("it ends too soon")
+    for each in segments:
+        if each.marker in _UNREAD:
+            raise NotImplementedError(_UNREAD[each.marker])
     if len(frames) != 1 or len(body := frames[0].body) < 9:
         raise ValueError("its header is missing")
     bits, height, width = struct.unpack_from(">BHH", body)

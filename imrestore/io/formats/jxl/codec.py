@@ -4,6 +4,7 @@ A file that is a JPEG packed without loss is read as that JPEG, and packed again
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import imagecodecs
@@ -15,7 +16,7 @@ from imrestore.core.errors import InputError
 from imrestore.core.pages import with_pixels
 from imrestore.core.picture import Extra, Picture
 from imrestore.core.threads import thread_count
-from imrestore.io.files.limits import Limits
+from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.formats.coerce import is_packed_jpeg
 from imrestore.io.formats.containers import (
     CREDENTIALS,
@@ -34,17 +35,16 @@ from imrestore.io.formats.table import JXL, Options
 from imrestore.io.metadata import exif
 from imrestore.io.metadata.losses import Loss, Warn
 from imrestore.io.metadata.orientation import upright
+from imrestore.io.metadata.profiles import from_light, named_space, to_light
 from imrestore.io.metadata.refresh import refreshed
 
 # Of 1 to 9. Past these, coding takes several times as long for a few per cent.
 _LOSSLESS_EFFORT, _LOSSY_EFFORT = 3, 5
 _BARE = b"\xff\x0a"
 _OPENING = box(b"JXL ", b"\r\n\x87\n") + box(b"ftyp", b"jxl \0\0\0\0jxl ")
-_KNOWN = (b"JXL ", b"ftyp", b"jxll", b"jxlc", b"jxlp", b"jxli", b"Exif", b"xml ", b"jbrd")
+_KNOWN = (b"JXL ", b"ftyp", b"jxll", b"jxlc", b"jxlp", b"jxli", b"jbrd")
 _BOX = b"box "
 _LINEAR = (1, 8)
-# Profiles that the header can state by name, by how their description begins.
-_PROFILES = {"sRGB": SRGB, "Display P3": (12, 13)}
 
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
@@ -55,7 +55,10 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     pixels = header.size[0] * header.size[1]
     limits.check_image(pixels, (3 + len(header.extra_channels)) * -(-header.bits // 8))
     if b"jbrd" in dict(found):
-        return jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)), limits)
+        with suppress(imagecodecs.JpegxlError):  # Once its EXIF is edited, only the pixels remain.
+            (page,) = jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)), limits)
+            tagged = _with_metadata(page, found, limits).with_extras(*trailer(JXL.name, rest))
+            return [replace(tagged, resolution=page.resolution or tagged.resolution)]
     if len(header.extra_channels) > header.has_alpha:
         raise InputError("JPEG XL with CMYK or further channels is not read; export it as TIFF")
     is_converted = header.is_lossy and header.has_profile
@@ -92,7 +95,7 @@ def _as_srgb(codestream: bytes, header: jxl_header.Header) -> Array:
     samples: Array = imagecodecs.jpegxl_decode(codestream, numthreads=thread_count())
     is_float = samples.dtype.kind == "f"
     light = samples / np.float32(1 if is_float else 2 ** jxl_header.parse(codestream).bits - 1)
-    values = np.where(light <= 0.0031308, 12.92 * light, 1.055 * abs(light) ** (1 / 2.4) - 0.055)
+    values = from_light(light)
     if header.has_alpha:
         values[..., -1] = light[..., -1]
     if is_float:
@@ -110,30 +113,39 @@ def _codestream(found: Sequence[Box]) -> bytes:
     )
 
 
+def _unpacked(name: bytes, body: bytes, limits: Limits) -> Box:
+    """Return a box, uncompressed if it is EXIF or XMP."""
+    if name != b"brob" or body[:4] not in (b"Exif", b"xml "):
+        return name, body
+    room = min(limits.metadata_bytes, 1 << 26)
+    return body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=room))
+
+
 def _with_metadata(page: Picture, found: Sequence[Box], limits: Limits) -> Picture:
-    for name, body in found:
-        if name == b"brob" and body[:4] in (b"Exif", b"xml "):
-            room = min(limits.metadata_bytes, 1 << 26)
-            name, body = body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=room))
+    unread = {b"Exif", b"xml "}  # Of these, only the first has a field.
+    for name, body in (_unpacked(*each, limits) for each in found):
         kind = body[:4] if name == b"brob" else name
-        if name == b"Exif":
+        if name == b"Exif" and name in unread:
             page = exif.read_into(page, body[4 + int.from_bytes(body[:4]) :])
-        elif name == b"xml ":
+        elif name in unread:
             page = replace(page, xmp=body)
         elif kind == b"jumb":
             page = page.with_extras(CREDENTIALS)
         elif name not in _KNOWN:
             words = "the HDR gain map" if kind == b"jhgm" else f"the {repr(kind)[2:-1]} box"
             page = page.with_extras(Extra(words, JXL.name, _BOX + name, body))
+        unread.discard(name)
     return page
 
 
 def encode(pages: Sequence[Picture], options: Options) -> bytes:
     """Return a JPEG XL file."""
     page = pages[0]
+    after = b"".join(box(*each) for each in kept(page, JXL.name, _BOX)) + trailer_of(page, JXL.name)
     if is_packed_jpeg(page):
-        packed = jpeg.encode(pages, options)
-        return bytes(imagecodecs.jpegxl_encode_jpeg(packed, usecontainer=True))
+        packed = imagecodecs.jpegxl_encode_jpeg(jpeg.encode(pages, options), usecontainer=True)
+        boxes = (_unpacked(*each, DEFAULT_LIMITS) for each in split_boxes(bytes(packed))[0])
+        return b"".join([*(box(*each) for each in boxes), after])
     is_whole = page.value_range[1] == 2**page.bits - 1
     page = refreshed(to_bits(page, page.bits if is_whole else 8 if page.bits <= 8 else 16))
     quality = chosen_quality(page, JXL, options, lambda part, q: _coded(part, page.bits, q, SRGB))
@@ -145,7 +157,6 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
     block = exif.with_resolution(page)
     parts += [box(b"Exif", bytes(4), block)] if block else []
     parts += [box(b"xml ", page.xmp)] if page.xmp else []
-    after = b"".join(box(*each) for each in kept(page, JXL.name, _BOX)) + trailer_of(page, JXL.name)
     if not (parts or after):
         return codestream
     return b"".join([_OPENING, *parts, box(b"jxlc", codestream), after])
@@ -155,13 +166,8 @@ def _colour(page: Picture, is_lossless: bool, warn: Warn) -> tuple[int, int]:
     """Return the colour space to state; lossy coding knows only what imagecodecs assumes."""
     stated = dict(page.storage.png_chunks).get(b"cICP", b"")
     colour = (stated[0], stated[1]) if len(stated) == 4 else SRGB
-    named = [
-        space
-        for name, space in _PROFILES.items()
-        if name.encode() in (page.icc or b"").replace(b"\0", b"")
-        and b"linear" not in (page.icc or b"").lower()
-    ]
-    colour = named[-1] if named else colour
+    named = named_space(page.icc) if page.icc else None
+    colour = named or colour
     can_state = colour[0] in jxl_header.PRIMARIES and colour[1] in jxl_header.TRANSFERS
     can_state &= is_lossless or colour == SRGB or (colour == _LINEAR and page.bits > 8)
     if can_state and named:
@@ -176,9 +182,8 @@ def _coded(samples: Array, bits: int, quality: int | None, colour: tuple[int, in
     if quality is not None and bits > 8 and colour == SRGB:
         # imagecodecs takes all that is deeper than 8 bits to be linear light.
         ramp = np.linspace(0, 1, 2**bits)
-        light = np.where(ramp <= 0.04045, ramp / 12.92, ((ramp + 0.055) / 1.055) ** 2.4)
         colours = 1 if samples.shape[2] <= 2 else 3
-        tables = [light] * colours + [ramp] * (samples.shape[2] - colours)
+        tables = [to_light(ramp)] * colours + [ramp] * (samples.shape[2] - colours)
         planes = (
             np.rint(65535 * t).astype(np.uint16)[samples[..., n]] for n, t in enumerate(tables)
         )

@@ -71,6 +71,8 @@ def split(data: bytes) -> Png:
             raise ValueError(f"the checksum of its {repr(name)[2:-1]} chunk is wrong")
         position = end + 4
     names = [name for name, _ in chunks]
+    if names[:1] == [b"CgBI"]:
+        raise NotImplementedError("Apple's variant for apps")
     if names[:1] != [b"IHDR"] or names.count(b"IHDR") > 1 or b"IDAT" not in names:
         raise ValueError("its header or its pixels are missing")
     return Png(chunks, damaged, data[position:])

@@ -4,7 +4,10 @@ An uncompressed file whose layout stays is copied, and only its samples are repl
 whatever an instrument put in it, understood or not. Any other is written anew.
 """
 
+import os
+import struct
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import BinaryIO
@@ -17,6 +20,7 @@ from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.limits import NO_LIMITS, Limits
 from imrestore.io.formats.coerce import fit_metadata
+from imrestore.io.formats.containers import trailer_of
 from imrestore.io.formats.jpeg.blocks import changed_pixels, is_filtered
 from imrestore.io.formats.lossy import QUALITIES, quality_for_size
 from imrestore.io.formats.table import TIFF, Options
@@ -25,8 +29,10 @@ from imrestore.io.formats.tiff import samples as tiff_samples
 from imrestore.io.formats.tiff import tags as tiff_tags
 from imrestore.io.formats.tiff.segments import Segments
 from imrestore.io.formats.tiff.stack import Stack
-from imrestore.io.formats.tiff.writer import Pieces, Writer, in_pieces, layout
+from imrestore.io.formats.tiff.writer import CLASSIC_BYTES, Pieces, Writer, in_pieces, layout
 from imrestore.io.metadata import exif
+from imrestore.io.metadata.history import noted
+from imrestore.io.metadata.losses import Warn
 from imrestore.io.metadata.orientation import upright
 from imrestore.io.metadata.refresh import refreshed
 
@@ -67,6 +73,7 @@ def write(file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
         stack = Stack(storage.source, NO_LIMITS)
     if stack and _can_be_copied(stack, len(pages)) and _in_place(file, stack, 0, first[0]):
         if _patch(file, stack, every):
+            _patch_metadata(file, stack, first[0], options.warn)
             return
         # A later page changed its kind, which no command does: start again.
         file.seek(0)
@@ -105,7 +112,7 @@ def _in_place(file: BinaryIO, stack: Stack, index: int, page: Picture) -> Segmen
         return None
     if any(repr(getattr(page, name)) != repr(getattr(old, name)) for name in _METADATA):
         return None
-    fresh = refreshed(page)
+    fresh = refreshed(replace(page, history=()))
     if (fresh.xmp, fresh.storage.photoshop) != (old.xmp, old.storage.photoshop):
         return None
     new, tags = layout(page, cut(page, whole((1, 1))))[1], tiff_tags.stored(old)
@@ -127,6 +134,26 @@ def _patch(file: BinaryIO, stack: Stack, pages: Iterable[Pieces]) -> bool:
         for window, piece in pieces:
             segments.add(tiff_samples.stored(piece)[0], window)
     return True
+
+
+def _patch_metadata(file: BinaryIO, stack: Stack, first: Picture, warn: Warn) -> None:
+    """Correct a copy's OME-XML where it lies, and append its history."""
+    reader = exif.Reader(stack.source)
+    for code, tag in reader.tags(reader.first):
+        if code == exif.DESCRIPTION and b"<OME" in tag.body:
+            file.seek(tag.position)
+            file.write(tiff_refresh.pointing_here(tag.body, warn))
+    start = file.seek(0, os.SEEK_END)
+    start += -start % reader.word_size
+    # An instrument's reader may count on where the first directory is, or on what ends the file.
+    is_fixed = any(extra.key == tiff_tags.POSITIONED for extra in first.extras("TIFF"))
+    is_full = reader.word == "I" and start > CLASSIC_BYTES
+    if (xmp := noted(first)) and xmp != first.xmp and not (is_fixed or is_full):
+        file.seek(start)
+        file.write(exif.moved(reader, {tiff_tags.XMP: exif.Tag(exif.BYTE, len(xmp), xmp)}, start))
+        file.write(trailer_of(first, "TIFF"))
+        file.seek(reader.word_size)
+        file.write(struct.pack(reader.order + reader.word, start))
 
 
 def _jpeg_quality(page: Picture, is_whole: bool, stack: Stack, options: Options) -> int:

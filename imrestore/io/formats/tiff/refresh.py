@@ -19,6 +19,17 @@ _RPC_OFFSETS, _RPC_SCALES = slice(2, 4), slice(7, 9)  # Each of the line, then o
 _PRIVATE = 32768
 _NUMBER = rb"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
 _STATISTIC = re.compile(rb'(<Item name="STATISTICS_(\w+)" sample="(\d{1,5})">)[^<]*')
+_OME_ROOT = re.compile(rb"""<(?:\w+:)?OME\s[^<>]*?\bUUID=["']([^"']*)""")
+_OME_FILE = re.compile(rb"<((?:\w+:)?UUID)\b[^<>]*>\s*([^<\s]*)\s*</\1>")
+
+
+def pointing_here(text: bytes, warn: Warn) -> bytes:
+    """Return OME-XML, of the same length, whose planes are in this file whatever it is named."""
+    files = {found[2] for found in _OME_FILE.finditer(text)}
+    own = files if len(files) == 1 else files & set(_OME_ROOT.findall(text))
+    if files - own or re.search(rb"<(?:\w+:)?BinaryOnly\s", text):
+        warn("its OME-XML names other files of a set; restore them all, keeping their names")
+    return _OME_FILE.sub(lambda found: b" " * len(found[0]) if found[2] in own else found[0], text)
 
 
 def has_statistics(tags: Directory) -> bool:
@@ -48,6 +59,8 @@ def refreshed(
     channels = exif.numbers(codes.stored(page), codes.SAMPLES) or [1]
     for code in (DESCRIPTION, DESCRIPTION + REPEATED):
         text = exif.text(codes.stored(page), code)
+        if b"<OME" in text:
+            tags[code] = Tag.text(text := pointing_here(text, warn))
         if codes.is_structure(text) and channels != [count]:
             del tags[code]
             if not text.startswith((b"{", b"shape=")):
