@@ -33,13 +33,15 @@ def as_pages(image: ArrayLike, axis: ChannelAxis, name: str = "image") -> list[P
     return [Picture.from_samples(page) for page in (samples if samples.ndim == 4 else [samples])]
 
 
-def as_array(pages: Sequence[Picture], like: Array, axis: ChannelAxis) -> Array:
-    """Return a new array with the type and the axes of `like`."""
+def as_array(
+    pages: Sequence[Picture], like: Array, axis: ChannelAxis, keep_type: bool = True
+) -> Array:
+    """Return a new array with the axes, and perhaps the type, of `like`."""
     axis = _channel_axis(like, axis)
     is_stack = like.ndim - (axis is not None) == 3
     samples = np.stack([page.samples() for page in pages]) if is_stack else pages[0].samples()
     samples = samples[..., 0] if axis is None else np.moveaxis(samples, -1, axis)
-    samples = samples.astype(like.dtype, copy=False)
+    samples = samples.astype(like.dtype, copy=False) if keep_type else samples
     return samples.copy() if np.may_share_memory(samples, like) else samples
 
 

@@ -13,6 +13,7 @@ from imrestore.commands.diagnosis import Fault, FaultName
 from imrestore.config.recipe import auto_settings
 from imrestore.core.arrays import Array
 from imrestore.core.channels import Channels
+from imrestore.core.convert import Depth
 from imrestore.pipeline.step import Recipe
 from imrestore.solvers.interface import Preset
 
@@ -32,6 +33,7 @@ def diagnose(
     skip: FaultName | Sequence[FaultName] = (),
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     preset: Preset = "balanced",
     jobs: int | None = None,
 ) -> Diagnosis:
@@ -67,6 +69,7 @@ def diagnose(
         strength=strength,
         skip=skip,
         channels=channels,
+        depth=depth,
     )
     return Diagnosis(findings(faults), recipe.config())
 
@@ -79,6 +82,7 @@ def auto(
     skip: FaultName | Sequence[FaultName] = (),
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     preset: Preset = "balanced",
     jobs: int | None = None,
 ) -> Array:
@@ -107,7 +111,13 @@ def auto(
     True
     """
     samples = np.asarray(image)
-    options = {"preset": preset, "strength": strength, "skip": skip, "channels": channels}
+    options = {
+        "preset": preset,
+        "strength": strength,
+        "skip": skip,
+        "channels": channels,
+        "depth": depth,
+    }
     return run(_plan(samples, channel_axis, jobs, **options)[1], samples, channel_axis, jobs).image
 
 

@@ -1,5 +1,6 @@
 """Restoring images and audio held in arrays. `restore` also returns the estimates."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,8 @@ from imrestore.api.arrays import ChannelAxis
 from imrestore.api.running import Overrides, call, documented
 from imrestore.core.arrays import Array
 from imrestore.core.channels import Channels
+from imrestore.core.convert import Depth
+from imrestore.core.validation import Box
 from imrestore.pipeline.step import SigmaUnits
 from imrestore.solvers.interface import Preset
 
@@ -24,8 +27,10 @@ def inpaint(
     missing: str | float | None = None,
     tolerance: float | None = None,
     grow: int = 0,
+    region: Sequence[Box] | None = None,
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     solver: str | None = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
@@ -49,6 +54,8 @@ def inpaint(
         How far from the value of `missing` still counts, on a 0-255 scale.
     grow : int
         Widens the holes by this many pixels.
+    region : sequence of (x, y, width, height), optional
+        Rectangles that are holes too.
     {layout}
     {method}
 
@@ -75,9 +82,10 @@ def inpaint(
     drawn = None if mask is None else np.asarray(mask)
     return call(
         "inpaint", image, parameters, channel_axis, jobs,
-        channels=channels, solver=solver, preset=preset, mask=drawn, invert_mask=invert_mask,
+        channels=channels, depth=depth, solver=solver, preset=preset,
+        mask=drawn, invert_mask=invert_mask,
         detect=detect, sensitivity=sensitivity, missing=missing, tolerance=tolerance,
-        grow=grow,
+        grow=grow, region=region,
     )  # fmt: skip
 
 
@@ -90,6 +98,7 @@ def unfade(
     neutral: tuple[int, int, int, int] | str | None = None,
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     solver: str | None = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
@@ -123,7 +132,8 @@ def unfade(
     """
     return call(
         "unfade", image, parameters, channel_axis, jobs,
-        channels=channels, solver=solver, preset=preset, strength=strength, negative=negative,
+        channels=channels, depth=depth, solver=solver, preset=preset,
+        strength=strength, negative=negative,
         neutral=neutral,
     )  # fmt: skip
 
@@ -135,6 +145,7 @@ def denoise_impulse(
     noise: Literal["auto", "salt-pepper", "random", "mixed"] | None = None,
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     solver: str | None = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
@@ -172,7 +183,8 @@ def denoise_impulse(
     """
     return call(
         "denoise-impulse", image, parameters, channel_axis, jobs,
-        channels=channels, solver=solver, preset=preset, noise=noise,
+        channels=channels, depth=depth, solver=solver, preset=preset,
+        noise=noise,
     )  # fmt: skip
 
 
@@ -185,6 +197,7 @@ def denoise(
     strength: float | None = None,
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     solver: str | None = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
@@ -221,7 +234,8 @@ def denoise(
     """
     return call(
         "denoise", image, parameters, channel_axis, jobs,
-        channels=channels, solver=solver, preset=preset, sigma=sigma,
+        channels=channels, depth=depth, solver=solver, preset=preset,
+        sigma=sigma,
         sigma_units=sigma_units, strength=strength,
     )  # fmt: skip
 
@@ -235,6 +249,7 @@ def deblur(
     sigma_units: SigmaUnits = "levels",
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     solver: str | None = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
@@ -276,7 +291,8 @@ def deblur(
         kernel = np.atleast_2d(np.asarray(kernel, float))
     return call(
         "deblur", image, parameters, channel_axis, jobs,
-        channels=channels, solver=solver, preset=preset, kernel=kernel, sigma=sigma,
+        channels=channels, depth=depth, solver=solver, preset=preset,
+        kernel=kernel, sigma=sigma,
         sigma_units=sigma_units,
     )  # fmt: skip
 
@@ -290,6 +306,7 @@ def upscale(
     strength: float | None = None,
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     solver: str | None = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
@@ -330,7 +347,8 @@ def upscale(
     sides = size if isinstance(size, str | None) else "x".join(map(str, size))
     return call(
         "upscale", image, parameters, channel_axis, jobs,
-        channels=channels, solver=solver, preset=preset, factor=factor, size=sides,
+        channels=channels, depth=depth, solver=solver, preset=preset,
+        factor=factor, size=sides,
         strength=strength,
     )  # fmt: skip
 
@@ -342,6 +360,7 @@ def approximate(
     *,
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
+    depth: Depth | None = None,
     solver: str | None = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
@@ -377,7 +396,8 @@ def approximate(
     """
     return call(
         "approximate", image, parameters, channel_axis, jobs,
-        channels=channels, solver=solver, preset=preset, coefficients=coefficients,
+        channels=channels, depth=depth, solver=solver, preset=preset,
+        coefficients=coefficients,
     )  # fmt: skip
 
 

@@ -14,6 +14,7 @@ from imrestore.api.arrays import ChannelAxis, as_array, as_audio, as_pages, layo
 from imrestore.config.recipe import command_of, make_recipe
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.channels import with_channels
+from imrestore.core.convert import Depth
 from imrestore.core.picture import Picture
 from imrestore.core.progress import ignore_progress
 from imrestore.core.threads import single_threaded_blas, thread_budget
@@ -33,7 +34,9 @@ _SHARED = {
         The axis of the channels; "auto" is the last of three. With None there is none, so three
         axes are a stack of grey pages. A stack of colour pages has four.
     channels : {"auto", "bands", "alpha"}
-        With "auto", the last of 2 or 4 channels is alpha; with "bands", every channel is data.""",
+        With "auto", the last of 2 or 4 channels is alpha; with "bands", every channel is data.
+    depth : {8, 16, "float"}, optional
+        The result's type, if not that of `image`: uint8, uint16, or float32 from 0 to 1.""",
     "sigma": """sigma : float, optional
         Standard deviation of the noise. It is estimated by default.
     sigma_units : {"levels", "data"}
@@ -168,11 +171,11 @@ def run(
         if reads == "audio":
             image, reports = _declick(recipe.steps[0], data, sample_rate)
         elif reads == "measurements":
-            image, reports = _recover(recipe.steps, data)
+            image, reports = _recover(recipe.steps, data, recipe.depth)
         else:
             samples = np.asarray(data)
-            pages, reports = _chain(pages_of(samples, axis, recipe), recipe.steps)
-            image = as_array(pages, samples, axis)
+            pages, reports = _chain(pages_of(samples, axis, recipe), recipe.steps, recipe.depth)
+            image = as_array(pages, samples, axis, keep_type=not recipe.depth)
     warn([text for report in reports for text in report.warnings])
     return Restoration(image, reports, recipe.config())
 
@@ -201,9 +204,9 @@ def warn(messages: Sequence[str]) -> None:
 
 
 def _chain(
-    pages: Sequence[Picture], steps: Sequence[Step]
+    pages: Sequence[Picture], steps: Sequence[Step], depth: Depth | None
 ) -> tuple[list[Picture], list[StepReport]]:
-    chain = Chain(pages, steps, [_mask_of(step, len(pages) > 1) for step in steps])
+    chain = Chain(pages, steps, [_mask_of(step, len(pages) > 1) for step in steps], depth)
     warn(chain.warnings)
     return list(chain.restored(pages, ignore_progress)), chain.reports()
 
@@ -224,13 +227,15 @@ def _declick(step: Step, samples: Any, sample_rate: int | None) -> tuple[Array, 
     return mended.samples.reshape(np.shape(samples)), [report]
 
 
-def _recover(steps: Sequence[Step], measurements: Any) -> tuple[Array, list[StepReport]]:
+def _recover(
+    steps: Sequence[Step], measurements: Any, depth: Depth | None
+) -> tuple[Array, list[StepReport]]:
     from imrestore.commands.cs_recover import keeps_phase, recover, sensed_arrays
 
     is_complex = keeps_phase(steps, by_default=False)
     found = recover(sensed_arrays(measurements, steps[0]), steps, ignore_progress)
     if is_complex and found.complex_image is not None:
         return found.complex_image, [found.report]
-    pages, later = _chain(found.pages, steps[1:])
+    pages, later = _chain(found.pages, steps[1:], depth)
     samples = np.stack([page.samples() for page in pages]) if pages[1:] else pages[0].samples()
     return samples[..., 0] if samples.shape[-1] == 1 else samples, [found.report, *later]

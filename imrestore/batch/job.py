@@ -1,14 +1,19 @@
 """A whole run: hand each input to a worker, write what comes back, and account for every one."""
 
+import filecmp
+import os
+import shutil
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import starmap
+from io import BytesIO
+from itertools import count, starmap
 from pathlib import Path
 from typing import BinaryIO
 
+from imrestore.batch.journal import Journal
 from imrestore.batch.memory import files_at_once, streaming
 from imrestore.batch.paths import STREAM, Item, Paths, list_items
 from imrestore.batch.sidecars import Sidecars
@@ -16,7 +21,7 @@ from imrestore.batch.workers import Advance, Requests, Results, in_workers
 from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress
 from imrestore.core.threads import available_cores
-from imrestore.io.files.atomic import is_temporary, replacing, write_atomically
+from imrestore.io.files.atomic import is_temporary, remove_if_abandoned, replacing, write_atomically
 from imrestore.io.files.folders import identity, is_file, spare_inputs
 from imrestore.io.files.reading import first_bytes, read_bytes
 from imrestore.pipeline.task import Contents, Request, Result, Spread, Task, attempt, failure
@@ -33,9 +38,11 @@ class Job:
     """
 
     def __init__(self, task: Task, paths: Paths, skip_existing: bool) -> None:
-        if skip_existing and not paths.output and paths.in_place:
-            raise InputError("--skip-existing cannot tell what --in-place has done; use -o FOLDER")
+        if paths.backup and not paths.in_place:
+            raise InputError("`backup` keeps what `in_place` would replace; add that, or drop it")
         self._task, self._config, self._skip_existing = task, task.config(), skip_existing
+        self._paths = paths
+        self._journal = Journal(self._config) if paths.in_place or paths.reports else None
         self._sidecars = {text: Sidecars(text, are_masks=True) for text in task.masks()}
         if task.reference and task.reference not in self._sidecars:
             self._sidecars[task.reference] = Sidecars(task.reference, are_masks=False)
@@ -67,15 +74,15 @@ class Job:
         def finish(index: int, record: Record) -> None:
             if (output := self._items[index].output) and not record.error:
                 record = replace(record, output=str(output))
-            self.records[index] = replace(record, parameters=self._config)
+            self.records[index] = replace(record, parameters=record.parameters or self._config)
             advance(index, 1.0)
             on_record(self.records[index])
 
         leftovers = _leftovers(self._items) if self._skip_existing else []
         pending = []
         for index, item in enumerate(self._items):
-            if self._skip_existing and _is_done(item):
-                finish(index, Record(input=str(item.source.path), status="skipped"))
+            if self._skip_existing and (earlier := self._earlier(item)):
+                finish(index, earlier)
             else:
                 pending.append(index)
         cores = min(jobs or available_cores(), available_cores())
@@ -98,10 +105,39 @@ class Job:
             results = _here(self._task, requests, cores, advance)
         with closing(results):
             for index, result in results:
-                finish(index, _written(self._items[index], result))
+                finish(index, self._written(self._items[index], result))
         for path in leftovers:
-            with suppress(OSError):
-                path.unlink()
+            remove_if_abandoned(path)
+
+    def _earlier(self, item: Item) -> Record | None:
+        """Return the record of an input that is done, with what is known of the run that did it."""
+        skipped, outputs = Record(input=str(item.source.path), status="skipped"), _outputs(item)
+        if item.output == STREAM or not outputs or not all(map(is_file, outputs)):
+            return None
+        known = self._journal.recall(outputs[-1], skipped) if self._journal else None
+        return known if _is_in_place(item) else known or skipped
+
+    def _written(self, item: Item, result: Result) -> Record:
+        record = result.record
+        if record.status != "passed":
+            return record
+        try:
+            if item.side:
+                write_atomically(item.side, result.side)
+            if item.output == STREAM:
+                _write_standard_output(result.output)
+            elif item.output:
+                self._before_replacing(item, BytesIO(result.output), record)
+                write_atomically(item.output, result.output)
+        except InputError as error:
+            return failure(record.input, str(error)).record
+        return record
+
+    def _before_replacing(self, item: Item, output: BinaryIO, record: Record) -> None:
+        if self._paths.backup and _is_in_place(item) and record.changed is not False:
+            _back_up(item.source.path)
+        if self._journal:
+            self._journal.add(output, record)
 
     def _requests(self, pending: Sequence[int], finish: Callable[[int, Record], None]) -> Requests:
         """Read each input only when a worker is ready for it."""
@@ -121,9 +157,11 @@ class Job:
                 result = attempt(self._task, self._request(item, sink, spread), cores, progress)
                 if result.record.error:
                     raise InputError(result.record.error)
+                if sink:
+                    self._before_replacing(item, sink, result.record)
         except InputError as error:
             return failure(str(item.source.path), str(error)).record
-        return _written(item._replace(output=None), result)
+        return self._written(item._replace(output=None), result)
 
     def _request(
         self, item: Item, sink: BinaryIO | None = None, spread: Spread | None = None
@@ -133,7 +171,7 @@ class Job:
         sidecars = {key: each.file_for(path, name) for key, each in self._sidecars.items()}
         for sibling in self._task.siblings(path):
             sidecars[sibling.suffix] = Contents(str(sibling), read_bytes(sibling))
-        in_place = identity(path) in map(identity, _outputs(item))
+        in_place = _is_in_place(item)
         return Request(
             file,
             item.suffix,
@@ -162,23 +200,22 @@ def _outputs(item: Item) -> list[Path]:
     return [path for path in (item.side, item.output) if path and path != STREAM]
 
 
-def _is_done(item: Item) -> bool:
-    return item.output != STREAM and bool(_outputs(item)) and all(map(is_file, _outputs(item)))
+def _is_in_place(item: Item) -> bool:
+    return identity(item.source.path) in map(identity, _outputs(item))
 
 
-def _written(item: Item, result: Result) -> Record:
-    record = result.record
-    if record.status == "passed":
-        try:
-            if item.side:
-                write_atomically(item.side, result.side)
-            if item.output == STREAM:
-                _write_standard_output(result.output)
-            elif item.output:
-                write_atomically(item.output, result.output)
-        except InputError as error:
-            return failure(record.input, str(error)).record
-    return record
+def _back_up(path: Path) -> None:
+    """Copy a file beside itself, and replace no earlier backup: that may be the only original."""
+    names = (f"{path.name}{f'.{number}' * (number > 1)}.bak" for number in count(1))
+    for backup in map(path.with_name, names):
+        if not os.path.lexists(backup):
+            with replacing(backup) as copy, path.open("rb") as original:
+                shutil.copyfileobj(original, copy)
+            with suppress(OSError):
+                shutil.copystat(path, backup)
+            return
+        if is_file(backup) and filecmp.cmp(path, backup, shallow=False):
+            return
 
 
 def _write_standard_output(data: bytes) -> None:

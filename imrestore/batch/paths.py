@@ -36,6 +36,7 @@ class Paths(NamedTuple):
     side: str | None = None
     suffix: str | None = None
     in_place: bool = False
+    backup: bool = False
     config: Path | None = None
     reports: Sequence[Path] = ()
 

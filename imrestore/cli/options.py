@@ -74,6 +74,12 @@ encoding = together(
     ),
 )
 
+depth = click.option(
+    "--depth",
+    type=click.Choice(["8", "16", "float"], case_sensitive=False),
+    help="The output's type of sample.  [default: the input's]",
+)
+
 sigma_units = click.option(
     "--sigma-units",
     type=click.Choice(["levels", "data"], case_sensitive=False),
@@ -86,7 +92,8 @@ config = click.option(
 
 batching = together(
     click.option("--in-place", is_flag=True, help="Let each output replace its input."),
-    click.option("--skip-existing", is_flag=True, help="Pass over inputs whose outputs exist."),
+    click.option("--backup", is_flag=True, help="Keep what --in-place replaces, as NAME.EXT.bak."),
+    click.option("--skip-existing", is_flag=True, help="Pass over inputs that are done already."),
     click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster."),
     reporting,
 )

@@ -9,7 +9,10 @@ from imrestore.cli.options import PATH, PATH_AS_TYPED, together
 from imrestore.core.errors import InputError
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from imrestore.io.files.limits import Limits
+    from imrestore.pipeline.step import Recipe
 
 
 def _complete_solver(ctx: click.Context, _: click.Parameter, start: str) -> list[str]:
@@ -52,7 +55,7 @@ _channels = click.option(
     type=click.Choice(["auto", "bands", "alpha"], case_sensitive=False),
     help="Take every channel as data, or the last one as alpha.  [default: as the file says]",
 )
-_images = together(_channels, options.encoding, options.batching)
+_images = together(_channels, options.depth, options.encoding, options.batching)
 _shared = together(_method, _images)
 _strength = click.option(
     "--strength",
@@ -137,6 +140,7 @@ def auto(**given: Any) -> None:
     metavar="FILE|DIR",
     help="White marks the holes. In a folder, NAME_mask or NAME matches each input.",
 )
+@click.option("--region", multiple=True, metavar="X,Y,W,H", help="A rectangle to fill. Repeatable.")
 @click.option("--invert-mask", is_flag=True, default=None, help="Black marks the holes instead.")
 @click.option("--grow", type=click.IntRange(0), metavar="N", help="Widen the holes by N pixels.")
 @click.option(
@@ -305,6 +309,7 @@ def upscale(**given: Any) -> None:
 @options.files
 @_sigma
 @_method
+@options.depth
 @options.encoding
 @options.batching
 def cs_recover(**given: Any) -> None:
@@ -372,7 +377,8 @@ def declick(**given: Any) -> None:
 def run(**given: Any) -> None:
     """Apply a chain of steps, in floating point between them.
 
-    FILE.yaml lists the steps. It may also give the input and the output.
+    FILE.yaml lists the steps. It may also give the input and the output. In a folder of plans,
+    as `auto --plan` writes, each input has the one of its own name.
 
     \b
     Examples:
@@ -391,12 +397,22 @@ def _restore(command: str, given: dict[str, Any]) -> None:
 
     run, flags = split_options(given)
     with notices(run.quiet):
-        config = read_settings(run.paths.config, run.limits)
         assignments = [_parsed(text, run.limits) for text in flags.pop("assignments")]
-        recipe = make_recipe(command, config, assignments, flags, run.paths.config, run.limits)
+
+        def recipe_in(path: "Path | None") -> "Recipe":
+            config = read_settings(path, run.limits)
+            return make_recipe(command, config, assignments, flags, path, run.limits)
+
+        if command == "run" and (folder := run.paths.config) and folder.is_dir():
+            from imrestore.batch.plans import plans_task
+
+            files = [p for p in sorted(folder.rglob("[!.]*")) if p.suffix in (".yaml", ".yml")]
+            plans = {path: recipe_in(path) for path in files}
+            return run_task(command, plans_task(folder, plans, **run.for_task()), run)
+        recipe = recipe_in(run.paths.config)
         output = run.paths.output or (None if run.paths.in_place else recipe.output)
         paths = run.paths._replace(inputs=run.paths.inputs or recipe.inputs, output=output)
-        run_task(command, task_of(recipe, **run.for_task()), replace(run, paths=paths))
+        return run_task(command, task_of(recipe, **run.for_task()), replace(run, paths=paths))
 
 
 def _parsed(assignment: str, limits: "Limits") -> tuple[str, Any]:

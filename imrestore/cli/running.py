@@ -48,7 +48,11 @@ def split_options(given: Mapping[str, Any]) -> tuple[RunOptions, dict[str, Any]]
     run = RunOptions(
         **{each.name: own.pop(each.name) for each in fields(RunOptions) if each.name in own}
     )
-    return run, {key: value for key, value in own.items() if value is not None}
+    return run, {
+        key: value
+        for key, value in own.items()
+        if value is not None and (value != () or key == "assignments")
+    }
 
 
 def run_task(command: str, task: Task, run: RunOptions) -> None:

@@ -84,7 +84,7 @@ class RecoverTask(RestoreTask):
         found = recover(sensed, steps, part_of(progress, 0, len(steps)))
         rest = part_of(progress, 1 / len(later), 1 + 1 / len(later)) if later else progress
         results, others = list(chain.restored(found.pages, rest)), chain.reports()
-        if instrument(first) and not BY_SUFFIX[encoder.suffix].is_exact:
+        if instrument(first) and not self.recipe.depth and not BY_SUFFIX[encoder.suffix].is_exact:
             is_deep = not sensed[0].unknown and results[0].value_range[1] > 255
             results = [to_bits(page, 16 if is_deep else 8) for page in results]
         record = self._record(request, chain, [found.report.adding(warnings), *others])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from imrestore.core.convert import to_range
 from imrestore.core.picture import Picture
 from imrestore.io.images import encode_image
 from imrestore.pipeline.page import solve_page
@@ -32,6 +33,7 @@ def noise_map(
 
 def _noise(noisy: Picture, clean: Picture, signed: bool) -> Picture:
     """Return input minus output as floats, or else its magnitude above black."""
+    noisy = to_range(noisy, clean.pixels.dtype, clean.value_range)
     exact = np.promote_types(noisy.pixels.dtype, np.float32)
     with np.errstate(invalid="ignore"):
         noise = np.nan_to_num(np.subtract(noisy.pixels, clean.pixels, dtype=exact), copy=False)

@@ -65,7 +65,16 @@ def encode_masks(masks: Sequence[Bools | None], suffix: str) -> bytes:
 COMMAND = Command(
     name="inpaint",
     solvers=("nonlocal",),
-    options=("mask", "invert_mask", "grow", "missing", "tolerance", "detect", "sensitivity"),
+    options=(
+        "mask",
+        "invert_mask",
+        "grow",
+        "missing",
+        "tolerance",
+        "detect",
+        "sensitivity",
+        "region",
+    ),
     kinds=("mask",),
     implies="mask",
     implied=implied,

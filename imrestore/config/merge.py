@@ -44,7 +44,10 @@ _KINDS: dict[str, type[Spec]] = {
 _OPERATOR_OPTIONS = {
     "mask": ("mask", "file"),
     "invert_mask": ("mask", "invert"),
-    **{key: ("mask", key) for key in ("grow", "missing", "tolerance", "detect", "sensitivity")},
+    **{
+        key: ("mask", key)
+        for key in ("grow", "missing", "tolerance", "detect", "sensitivity", "region")
+    },
     "kernel": ("blur", "kernel"),
     "factor": ("downsample", "factor"),
     "size": ("downsample", "size"),

@@ -10,6 +10,7 @@ from msgspec import Meta
 from imrestore import commands
 from imrestore.config.merge import Assignments, make_step
 from imrestore.core.channels import Channels
+from imrestore.core.convert import Depth
 from imrestore.core.errors import InputError
 from imrestore.core.validation import (
     check_keys,
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 Quality = Annotated[int, Meta(ge=1, le=100)]
 
 # These are about the file, so a chain has them once.
-_FILE_OPTIONS = {"quality": Quality, "channels": Channels}
+_FILE_OPTIONS = {"quality": Quality, "depth": Depth, "channels": Channels}
 
 
 def read_settings(path: Path | None, limits: Limits = DEFAULT_LIMITS) -> dict[str, Any]:
@@ -49,6 +50,7 @@ def _take_file_options(config: dict[str, Any], options: dict[str, Any], where: s
     for key, kind in _FILE_OPTIONS.items():
         for value in (config.pop(key, None), options.pop(key, None)):
             if value is not None:
+                value = int(value) if key == "depth" and str(value).isdigit() else value
                 values[key] = convert(value, kind, f"{where}: {key}")
     return Recipe(**values)
 

@@ -11,6 +11,7 @@ from imrestore.core.errors import InputError
 from imrestore.core.pages import with_planes
 from imrestore.core.picture import Picture
 
+Depth = Literal[8, 16, "float"]
 Range = tuple[float, float]
 _STRIP_SAMPLES = 1 << 20  # Memory against the number of calls.
 _LUMA = (0.299, 0.587, 0.114)
@@ -46,6 +47,21 @@ def to_range(picture: Picture, dtype: DTypeLike, value_range: Range) -> Picture:
 def to_bits(picture: Picture, bits: int) -> Picture:
     """Return the picture as unsigned integers of a depth of up to 16 bits."""
     return to_range(picture, np.uint8 if bits <= 8 else np.uint16, (0, 2**bits - 1))
+
+
+def to_depth(picture: Picture, depth: Depth | None) -> Picture:
+    """Return the picture with samples of that type; its nodata value is converted with them."""
+    if depth is None:
+        return picture
+    is_float = depth == "float"
+    result = to_range(picture, np.float32, (0, 1)) if is_float else to_bits(picture, int(depth))
+    if picture.nodata is None or result is picture:
+        return result
+    if not is_float:
+        raise InputError("has a nodata value, which `depth` could merge with data; use float")
+    given = np.full((1, 1), picture.nodata)
+    nodata = rescale(given, picture.value_range, np.float32, (0, 1)).item()
+    return replace(result, nodata=nodata)
 
 
 def to_mode(picture: Picture, mode: Literal["grey", "rgb"]) -> Picture:

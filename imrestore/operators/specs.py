@@ -13,7 +13,7 @@ from msgspec import Meta
 from msgspec.structs import force_setattr
 
 from imrestore.core.errors import InputError
-from imrestore.core.validation import convert
+from imrestore.core.validation import Box, convert, parse_box
 from imrestore.operators.kernels import as_kernel, is_kernel_name, parse_kernel
 
 Count = Annotated[int, Meta(ge=1)]
@@ -40,10 +40,13 @@ class MaskSpec(Spec, frozen=True, kw_only=True, tag="mask"):
     tolerance: Annotated[float, Meta(ge=0, le=255)] | None = None
     detect: bool = False
     sensitivity: Annotated[float, Meta(gt=0, le=100)] = 1.0
+    region: str | tuple[Box, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.file is None and self.missing is None and not self.detect:
-            raise InputError("nothing marks the holes; give `detect`, `mask` or `missing`")
+        if self.file is None and self.missing is None and not self.detect and not self.region:
+            raise InputError(
+                "nothing marks the holes; give `detect`, `mask`, `region` or `missing`"
+            )
         if self.file is None and self.invert:
             raise InputError("there is no mask to invert; give `mask`, or drop `invert_mask`")
         if self.missing is None and self.tolerance is not None:
@@ -52,6 +55,12 @@ class MaskSpec(Spec, frozen=True, kw_only=True, tag="mask"):
             raise InputError("`sensitivity` is that of `detect`; add that, or drop it")
         if self.missing is not None:
             force_setattr(self, "missing", _marker(self.missing))
+        self.boxes()
+
+    def boxes(self) -> list[tuple[slice, slice]]:
+        """Return the rows and columns of each region."""
+        given = [self.region] if isinstance(self.region, str) else self.region
+        return [parse_box(box, "region") for box in given]
 
 
 class BlurSpec(Spec, frozen=True, kw_only=True, tag="blur"):

@@ -1,11 +1,15 @@
 """Steps applied in turn to the pages of one file, in floating point between them."""
 
 from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from imrestore.core.arrays import Bools
-from imrestore.core.pages import Pages, header
+from imrestore.core.convert import Depth, to_depth
+from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages, cut, header
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, part_of
 from imrestore.io.masks import fit_mask, marked
@@ -34,9 +38,13 @@ class Chain:
     """
 
     def __init__(
-        self, pages: Sequence[Picture], steps: Sequence[Step], masks: Sequence[DrawnMask | None]
+        self,
+        pages: Sequence[Picture],
+        steps: Sequence[Step],
+        masks: Sequence[DrawnMask | None],
+        depth: Depth | None = None,
     ) -> None:
-        self.steps = steps
+        self.steps, self.depth = steps, depth
         self._drawn: list[Sequence[Bools | None]] = []
         self.headers = [header(page) for page in pages]
         self.warnings: list[str] = []
@@ -48,7 +56,17 @@ class Chain:
                 drawn, warnings = fit_mask(coverage, self.headers, mask[0], step.mask.invert)
                 self.warnings += warnings
             self._drawn.append(drawn)
+            for (rows, columns), page in product(
+                step.mask.boxes() if step.mask else (), self.headers
+            ):
+                if rows.start >= len(page.pixels) or columns.start >= page.pixels.shape[1]:
+                    raise InputError("a `region` lies outside the picture; give X,Y,W,H within it")
             self.headers = [header_after(step, page) for page in self.headers]
+        corner = slice(1), slice(1)
+        self.headers = [
+            header(to_depth(cut(each, corner), depth), each.pixels.shape[:2])
+            for each in self.headers
+        ]
 
     def restored(self, pages: Sequence[Picture], progress: Progress, hold: bool = True) -> Pages:
         """Return pages that are restored when they are asked for.
@@ -61,7 +79,7 @@ class Chain:
                 [each[index] for each in self._drawn],
                 part_of(progress, index, len(pages)),
             )
-            page, reports = run_steps(pages[index], self.steps, drawn, part, self.headers[index])
+            page, reports = run_steps(pages[index], self.steps, drawn, part, self.depth)
             light = [report._replace(holes=None, history=()) for report in reports]
             self.page_reports[index] = reports if hold else light
             return page
@@ -78,16 +96,31 @@ def run_steps(
     steps: Sequence[Step],
     drawn: Sequence[Bools | None],
     progress: Progress,
-    like: Picture,
+    depth: Depth | None = None,
+    stored: np.dtype[Any] | None = None,
 ) -> tuple[Picture, list[StepReport]]:
-    """Return the page after all the steps, in the type of `like`, and the report of each."""
-    stored, reports = like.pixels.dtype, []
+    """Return the page after all the steps, rounded once, and the report of each.
+
+    `stored` is the file's type, where it is not the page's.
+    """
+    stored, reports = page.pixels.dtype if stored is None else stored, []
     for number, step in enumerate(steps):
-        dtype = stored if number == len(steps) - 1 else np.promote_types(stored, np.float32)
+        dtype = (
+            stored
+            if number == len(steps) - 1 and not depth
+            else np.promote_types(stored, np.float32)
+        )
         work = Work(page, step, part_of(progress, number, len(steps)), stored.kind != "f", dtype)
         page, report = restore_page(work, drawn[number])
         reports.append(report)
-    return page, reports
+    if (
+        depth in (8, 16)
+        and stored.kind == "f"
+        and reports
+        and ((page.pixels < -0.01) | (page.pixels > 1.01)).any()
+    ):
+        reports[-1] = reports[-1].adding(["values beyond 0 and 1 are clipped by `depth`"])
+    return to_depth(page, depth), reports
 
 
 def header_after(step: Step, page: Picture) -> Picture:

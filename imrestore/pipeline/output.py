@@ -133,7 +133,7 @@ class Encoder:
 
 
 def _is_same(one: Picture, other: Picture) -> bool:
-    if one.pixels.shape != other.pixels.shape:
+    if (one.pixels.shape, one.pixels.dtype) != (other.pixels.shape, other.pixels.dtype):
         return False
     # The middle row settles most cases at no cost.
     middle = len(one.pixels) // 2

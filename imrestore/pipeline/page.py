@@ -28,6 +28,12 @@ def restore_page(work: Work, drawn: Bools | None = None) -> tuple[Picture, StepR
         marks, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
         drawn = marks if drawn is None else marks | drawn
         work = work._replace(progress=part_of(work.progress, 1, 2))
+    if boxes := spec.boxes():
+        drawn = np.zeros(work.page.pixels.shape[:2], bool) if drawn is None else drawn.copy()
+        top, left = work.step.measured.get("origin", (0, 0))
+        for rows, columns in boxes:
+            down = slice(max(rows.start - top, 0), max(rows.stop - top, 0))
+            drawn[down, max(columns.start - left, 0) : max(columns.stop - left, 0)] = True
     holes = find_holes(work.page, spec, drawn)
     lost = any_channel(holes)
     if spec.missing == "alpha" and work.page.alpha is not None:

@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 
 from imrestore.core.arrays import Array, Bools
+from imrestore.core.convert import Depth
 from imrestore.core.errors import InputError
 from imrestore.core.imageops import binned
 from imrestore.core.pages import Pages, Window, cut, windows, with_planes
@@ -90,10 +91,11 @@ class RegionChain(Chain):
         pages: Sequence[Picture],
         steps: Sequence[Step],
         masks: Sequence[DrawnMask | None],
+        depth: Depth | None,
         spread: Spread,
         surveys: dict[int, Survey] | None = None,
     ) -> None:
-        super().__init__(pages, steps, [None] * len(steps))
+        super().__init__(pages, steps, [None] * len(steps), depth)
         self._masks, self._spread, self._surveys = masks, spread, surveys or {}
         for step, mask in zip(steps, masks, strict=True):
             sizes = [page.pixels.shape[:2] for page in pages]
@@ -115,7 +117,7 @@ class RegionChain(Chain):
             if index not in measured:
                 survey = self._surveys.pop(index, None) or Survey(source, index)
                 measured[index] = _measured(self.steps, survey, source.headers[index])
-            return self._work(source, index, window, measured[index])
+            return self._work(source, index, window, [*measured[index]])
 
         results = self._spread(_restore, starmap(work, order))
 
@@ -145,22 +147,29 @@ class RegionChain(Chain):
         )
         drawn: list[Bools | None] = [None] * len(steps)
         for number, (step, mask) in enumerate(zip(steps, self._masks, strict=True)):
+            grown = math.prod(factors[:number])
+            down, across = (slice(s.start * grown, s.stop * grown) for s in (rows, columns))
+            steps[number] = replace(
+                step, measured={**step.measured, "origin": (down.start, across.start)}
+            )
             if step.mask and mask:
-                grown = math.prod(factors[:number])
-                down, across = (slice(s.start * grown, s.stop * grown) for s in (rows, columns))
                 part = Pages.of(mask[1]).region(index % len(mask[1]), (down, across))
                 drawn[number] = holes_of(marked(part, mask[0]), step.mask.invert)
         core = tuple(
             slice(s.start - read.start * factor, s.stop - read.start * factor)
             for s, read in zip(window, (rows, columns), strict=True)
         )
-        return _bare(source.region(index, (rows, columns))), steps, drawn, core
+        return _bare(source.region(index, (rows, columns))), steps, drawn, core, self.depth
 
 
 def _restore(
-    page: Picture, steps: Sequence[Step], drawn: Sequence[Bools | None], core: Window
+    page: Picture,
+    steps: Sequence[Step],
+    drawn: Sequence[Bools | None],
+    core: Window,
+    depth: Depth | None,
 ) -> tuple[Picture, list[StepReport]]:
-    result, reports = run_steps(page, steps, drawn, ignore_progress, page)
+    result, reports = run_steps(page, steps, drawn, ignore_progress, depth)
     return cut(result, core), [r._replace(holes=None, history=(), measured={}) for r in reports]
 
 
@@ -172,13 +181,17 @@ def _measured(steps: Sequence[Step], survey: Survey, like: Picture) -> list[Step
     for number, step in enumerate(steps):
         step = replace(step, measured={**step.measured, **known})
         if (name := step.command.surveys) and not step.mask:
-            views[name], (report,) = run_steps(views[name], [step], [None], ignore_progress, like)
+            views[name], (report,) = run_steps(
+                views[name], [step], [None], ignore_progress, None, like.pixels.dtype
+            )
             step = replace(step, measured={**step.measured, **report.measured})
             # Later steps must see this one's work too. Noise and blur do not show in the overview.
             later = {str(other.command.surveys) for other in steps[number + 1 :]}
             for other in later & {"samples", "detail"} - {name}:
-                views[other] = run_steps(views[other], [step], [None], ignore_progress, like)[0]
-        result.append(replace(step, measured={**step.measured, "is_region": True}))
+                views[other] = run_steps(
+                    views[other], [step], [None], ignore_progress, None, like.pixels.dtype
+                )[0]
+        result.append(step)
     return result
 
 

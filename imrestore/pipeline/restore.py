@@ -103,10 +103,10 @@ class RestoreTask(Task):
 
         masks = [mask_of(step) for step in steps]
         if not request.spread:
-            return Chain(pages, steps, masks)
+            return Chain(pages, steps, masks, self.recipe.depth)
         from imrestore.pipeline.regions import RegionChain
 
-        return RegionChain(pages, steps, masks, request.spread, **known)
+        return RegionChain(pages, steps, masks, self.recipe.depth, request.spread, **known)
 
     def _record(self, request: Request, chain: Chain, reports: Sequence[StepReport]) -> Record:
         record = record_of(request.source.name, self.recipe.steps, reports, self.recipe.is_chain)

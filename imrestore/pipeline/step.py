@@ -10,6 +10,7 @@ import numpy as np
 
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.channels import Channels
+from imrestore.core.convert import Depth
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.core.validation import validate
@@ -188,6 +189,7 @@ class Recipe:
     steps: Sequence[Step] = ()
     is_chain: bool = False
     quality: int | None = None
+    depth: Depth | None = None
     channels: Channels = "auto"
     inputs: Sequence[str] = ()
     output: str | None = None
@@ -201,5 +203,5 @@ class Recipe:
 
     def file_options(self) -> dict[str, Any]:
         """Return those that are not at their defaults."""
-        options = {"quality": self.quality, "channels": self.channels}
+        options = {"quality": self.quality, "depth": self.depth, "channels": self.channels}
         return {key: value for key, value in options.items() if value not in (None, "auto")}

@@ -5,9 +5,11 @@ import os
 import re
 import shutil
 import stat
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,6 +26,28 @@ _NO_RENAME = (errno.EBUSY, errno.EXDEV, errno.EPERM, errno.EACCES)
 def is_temporary(path: Path) -> bool:
     """Whether `path` is an unfinished output, such as a killed run leaves."""
     return path.name.endswith(TEMPORARY_SUFFIX)
+
+
+def remove_if_abandoned(path: Path) -> None:
+    """Remove an unfinished output, unless a live run has it."""
+    with suppress(OSError):
+        with path.open("rb") as file:
+            is_abandoned = _claim(file)
+        if is_abandoned:
+            path.unlink()
+
+
+def _claim(file: BinaryIO) -> bool:
+    """Lock a file until it is closed, and return False if another has it."""
+    if sys.platform == "win32":  # It will not delete an open file in any case.
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
+    return True
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -76,7 +100,10 @@ def _descriptor(path: Path) -> int | None:
 def _replacing_file(path: Path) -> Iterator[BinaryIO]:
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = _new_file(path)
+    # Windows renames no open file.
+    claim = temporary.open("rb") if sys.platform != "win32" else BytesIO()
     try:
+        _claim(claim)
         with temporary.open("r+b") as file:
             can_rename = temporary.parent == path.parent and _takes_attributes(temporary, path)
             yield file
@@ -87,6 +114,7 @@ def _replacing_file(path: Path) -> Iterator[BinaryIO]:
             _overwrite(path, temporary)
     finally:
         temporary.unlink(missing_ok=True)
+        claim.close()
 
 
 def _new_file(path: Path) -> Path:
