@@ -77,7 +77,7 @@ class RecoverTask(RestoreTask):
         warnings: list[str] = []
         sensed = self._sensed(request, warnings.append)
         chain = self._chain(request, [header_after(first, each.page) for each in sensed], later)
-        encoder = Encoder(self, request, chain.headers, self.recipe.quality)
+        encoder = Encoder(self, request, chain.headers, self.recipe.quality, self.recipe.note())
         is_complex = keeps_phase(steps, by_default=encoder.suffix == ".npy")
         if is_complex and encoder.suffix != ".npy":
             raise InputError("only .npy can hold the phase; write that, or drop keep_phase")

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 Quality = Annotated[int, Meta(ge=1, le=100)]
 
 # These are about the file, so a chain has them once.
-_FILE_OPTIONS = {"quality": Quality, "depth": Depth, "channels": Channels}
+_FILE_OPTIONS = {"quality": Quality, "depth": Depth, "channels": Channels, "history": bool}
 
 
 def read_settings(path: Path | None, limits: Limits = DEFAULT_LIMITS) -> dict[str, Any]:

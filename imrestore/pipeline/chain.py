@@ -47,6 +47,7 @@ class Chain:
         self.steps, self.depth = steps, depth
         self._drawn: list[Sequence[Bools | None]] = []
         self.headers = [header(page) for page in pages]
+        self._types = [page.pixels.dtype for page in pages]
         self.warnings: list[str] = []
         self.page_reports: dict[int, list[StepReport]] = {}
         for step, mask in zip(steps, masks, strict=True):
@@ -79,7 +80,9 @@ class Chain:
                 [each[index] for each in self._drawn],
                 part_of(progress, index, len(pages)),
             )
-            page, reports = run_steps(pages[index], self.steps, drawn, part, self.depth)
+            page, reports = run_steps(
+                pages[index], self.steps, drawn, part, self.depth, self._types[index]
+            )
             light = [report._replace(holes=None, history=()) for report in reports]
             self.page_reports[index] = reports if hold else light
             return page

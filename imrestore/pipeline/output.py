@@ -10,6 +10,7 @@ import numpy as np
 from imrestore.core.arrays import Bools
 from imrestore.core.channels import as_stored
 from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
 from imrestore.io.formats.coerce import check_fits
 from imrestore.io.formats.table import BY_SUFFIX, detect
@@ -20,6 +21,7 @@ from imrestore.io.images import (
     foreseen_losses,
     stream_image,
 )
+from imrestore.io.metadata.history import with_history
 from imrestore.io.metadata.losses import Loss
 from imrestore.pipeline.task import Contents, Request, Task
 from imrestore.reports.record import Layout, Record
@@ -29,8 +31,14 @@ class Encoder:
     """Encodes and scores one result. Making it checks what can be checked from its `headers`."""
 
     def __init__(
-        self, task: Task, request: Request, headers: Sequence[Picture], quality: int | None
+        self,
+        task: Task,
+        request: Request,
+        headers: Sequence[Picture],
+        quality: int | None,
+        note: str | None = None,
     ) -> None:
+        self._note = note
         self._task, self._request, self._quality = task, request, quality
         self._headers = headers = [as_stored(page) for page in headers]
         self.suffix = (request.suffix or _own_suffix(request.source)).lower()
@@ -57,7 +65,8 @@ class Encoder:
 
     def stream(self, sink: BinaryIO, after: Sequence[Picture]) -> list[str]:
         """Write the pages, taking each once, and return the warnings."""
-        return self._allowed(stream_image(sink, after, self.suffix, self._quality))
+        pages = Pages.of(after).map(self._noted, pointwise=True)
+        return self._allowed(stream_image(sink, pages, self.suffix, self._quality))
 
     def layout(self) -> Layout:
         """Return the result's."""
@@ -103,10 +112,15 @@ class Encoder:
         if self._request.suffix is None:
             return b"", []
         same_kind = before and BY_SUFFIX[self.suffix] is detect(source)
-        if same_kind and not self._quality and all(map(_is_same, before, after)):
+        is_same = bool(before) and all(map(_is_same, before, after))
+        if same_kind and not self._quality and is_same:
             return source, []  # Nothing was mended, so nothing is encoded anew or lost.
+        after = after if is_same else [*map(self._noted, after)]
         data, warnings = encode_image(after, self.suffix, self._quality)
         return data, self._allowed(warnings)
+
+    def _noted(self, page: Picture) -> Picture:
+        return with_history(page, self._note) if self._note else page
 
     def _allowed(self, warnings: Sequence[str]) -> list[str]:
         losses = [text for text in warnings if isinstance(text, Loss)]

@@ -69,7 +69,7 @@ class RestoreTask(Task):
     def _apply(self, request: Request, pages: Pages, progress: Progress, **known: Any) -> Result:
         steps = self.recipe.steps
         chain = self._chain(request, pages.headers, steps, **known)
-        encoder = Encoder(self, request, chain.headers, self.recipe.quality)
+        encoder = Encoder(self, request, chain.headers, self.recipe.quality, self.recipe.note())
         if request.sink:
             warnings = encoder.stream(request.sink, chain.restored(pages, progress, hold=False))
             record = self._record(request, chain, chain.reports())

@@ -191,6 +191,7 @@ class Recipe:
     quality: int | None = None
     depth: Depth | None = None
     channels: Channels = "auto"
+    history: bool = True
     inputs: Sequence[str] = ()
     output: str | None = None
 
@@ -204,4 +205,10 @@ class Recipe:
     def file_options(self) -> dict[str, Any]:
         """Return those that are not at their defaults."""
         options = {"quality": self.quality, "depth": self.depth, "channels": self.channels}
-        return {key: value for key, value in options.items() if value not in (None, "auto")}
+        given = {key: value for key, value in options.items() if value not in (None, "auto")}
+        return given if self.history else given | {"history": False}
+
+    def note(self) -> str | None:
+        """Return what an output's own metadata is to say was done, if anything."""
+        done = "; ".join(f"{step.command.name} --solver {step.solver}" for step in self.steps)
+        return done if self.history and done else None

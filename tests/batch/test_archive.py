@@ -7,9 +7,11 @@ import pytest
 import tifffile
 from command_probes import photo, save
 from PIL import Image
+from skimage import data
 
 import imrestore
 from imrestore.io.files.atomic import replacing
+from imrestore.io.images import read_image
 
 SMOOTH = "denoise --solver tv --sigma 10"
 
@@ -94,13 +96,34 @@ def test_a_shallower_output_says_what_it_clips():
 
 
 def test_regions_are_holes(cli, scans):
-    cli(
-        "inpaint in/0.png --region 2,3,4,5 --region 30,20,9,9 --solver fista -o o.png --mask-out m.png"
-    )
+    cli("inpaint in/0.png --region 2,3,4,5 --region 30,20,9,9 --solver fista -o o.png")
     holes = np.zeros((24, 32), bool)
     holes[3:8, 2:6] = holes[20:, 30:] = True
-    assert np.array_equal(np.asarray(Image.open("m.png")) > 0, holes)
+    changed = (np.asarray(Image.open("o.png")) != photo(24, 32)).any(axis=2)
+    assert changed[holes].mean() > 0.8
+    assert not changed[~holes].any()
     called = imrestore.inpaint(photo(24, 32), region=[(2, 3, 4, 5), (30, 20, 9, 9)], solver="fista")
     assert np.array_equal(called, Image.open("o.png"))
     assert "outside" in cli("inpaint in/0.png --region 40,3,4,5 -o o.png", 2).stderr
     assert "X,Y,W,H" in cli("inpaint in/0.png --region 4,3,0,5 -o o.png", 2).stderr
+
+
+def test_an_output_says_which_version_did_what(cli, scans):
+    cli(f"{SMOOTH} in/0.png -o noted.png")
+    xmp = read_image(Path("noted.png"))[0].xmp.decode()
+    assert f"imrestore {imrestore.__version__}" in xmp
+    assert "denoise --solver tv" in xmp
+    Path("quiet.yaml").write_text("history: false")
+    cli(f"{SMOOTH} in/0.png --config quiet.yaml -o plain.png")
+    assert read_image(Path("plain.png"))[0].xmp is None
+
+
+def test_a_cleaned_jpeg_keeps_its_gain_as_a_jpeg(cli):
+    clean = data.astronaut()[:192, 150:342]
+    Image.fromarray(clean).save("in.jpg", quality=75)
+    cli("denoise in.jpg -o out.jpg")
+    before, after = (
+        imrestore.psnr(clean, np.asarray(Image.open(f"{n}.jpg"))) for n in ("in", "out")
+    )
+    assert after > before + 0.4
+    assert Path("out.jpg").stat().st_size < 2.6 * Path("in.jpg").stat().st_size

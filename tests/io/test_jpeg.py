@@ -90,7 +90,7 @@ def test_a_filtered_lossy_file_comes_back_near_its_size(format, suffix):
     page = replace(page, pixels=page.pixels + 3)
     data, (warning,) = encode_image([page], suffix)
     assert ("lossy" in warning, losses([warning])) == (True, [])
-    assert 0.7 < len(data) / len(source) < 1.5
+    assert 0.7 < len(data) / len(source) < (2.5 if format == "JPEG" else 1.5)
     first_loss = np.abs(read(source).pixels.astype(int) - samples).mean()
     assert np.abs(read(data).pixels.astype(int) - page.pixels).mean() < first_loss
 

@@ -25,6 +25,9 @@ def test_nodata_reaches_no_solver_and_comes_back(cli, probe, line, dtype, nodata
     void = stripe().repeat(len(out) // 24, 0).repeat(len(out) // 24, 1)
     np.testing.assert_array_equal(out == nodata, void)
     seen = probe[0].observed[..., 0]
+    if line.startswith("deblur"):  # Its operator leaves them out.
+        assert not probe[0].operator.forward(np.ones_like(probe[0].observed))[stripe()].any()
+        return
     assert seen[~stripe()].min() - 1e-3 <= seen[stripe()].min()
     assert seen[stripe()].max() <= seen[~stripe()].max() + 1e-3 < 256
 

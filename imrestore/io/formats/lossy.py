@@ -39,11 +39,13 @@ def chosen_quality(
     return quality
 
 
-def quality_for_size(page: Picture, encode: Encoder, qualities: range) -> int:
-    """Return the highest of `qualities` at which a pixel takes about the bytes that it took."""
+def quality_for_size(
+    page: Picture, encode: Encoder, qualities: range, headroom: float = _HEADROOM
+) -> int:
+    """Return the highest of `qualities` that takes at most `headroom` times the old bytes."""
     sample = _sample(page.pixels)
     pixels = sample.shape[0] * sample.shape[1]
-    room = _HEADROOM * (page.storage.lossy_bytes or 0) * pixels + _CONTAINER_BYTES
+    room = headroom * (page.storage.lossy_bytes or 0) * pixels + _CONTAINER_BYTES
     low, high = qualities[0], qualities[-1]
     while low < high:
         middle = (low + high + 1) // 2

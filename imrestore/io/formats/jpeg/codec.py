@@ -1,6 +1,7 @@
 """JPEG. libjpeg-turbo codes the pixels; the segments around them are handled here."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import imagecodecs
 import numpy as np
@@ -26,8 +27,9 @@ DEFAULT_QUALITY = 95
 _FULL_CHROMA_QUALITY = 90
 # A restored JPEG is written at no less, or its blocks would be back; size against sharpness.
 _LEAST_QUALITY = 75
-# How far past its source's quality a picture may go that has become easier to compress.
-_MOST_QUALITY_GAIN = 10
+# How much larger a filtered JPEG may become. Near its old size, the second compression takes back
+# all that cleaning gained.
+_HEADROOM = 2.4
 _SUBSAMPLINGS = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (1, 4): "411"}
 # Four blocks whose 63 coefficients are all alike, which no picture has.
 _ZEROS = bytes(64)
@@ -135,10 +137,13 @@ def _afresh(page: Picture, file: Jpeg | None, options: Options) -> bytes:
         ratio = sampling[0][0] // sampling[-1][0], sampling[0][1] // sampling[-1][1]
         subsampling = _SUBSAMPLINGS.get(ratio, "422")
         least = max(file.quality(), _LEAST_QUALITY)
-        most = max(least, min(least + _MOST_QUALITY_GAIN, DEFAULT_QUALITY))
-        quality = quality_for_size(
-            page, lambda part, level: _coded(part, level, subsampling), range(least, most + 1)
-        )
+        qualities = range(least, max(least, DEFAULT_QUALITY) + 1)
+        for each in dict.fromkeys(["444", subsampling]):
+            code = partial(_coded, subsampling=each)
+            quality = quality_for_size(page, code, qualities, _HEADROOM)
+            if quality >= _FULL_CHROMA_QUALITY:
+                subsampling = each
+                break
     if options.quality is None:
         options.warn(
             f"JPEG is lossy: at quality {quality} every pixel may change a little; "
