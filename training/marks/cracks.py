@@ -31,13 +31,13 @@ def creases(random: Generator, side: int) -> Floats:
     """Draw folds: nearly straight bands in which the emulsion has crumbled."""
     cover = np.zeros((side, side), np.float32)
     angle = random.integers(2) * np.pi / 2 + random.normal(0, random.choice((0.03, 1)))
-    crumb, sharp = log_uniform(random, 1, 3.5), random.uniform(0.7, 4)
+    crumb, sharp = log_uniform(random, 0.7, 3), random.uniform(1, 5)
     for _ in range(random.choice((1, 1, 2, 3))):
         path = _course(random, side, log_uniform(random, 0.01, 0.15), 4, angle)
         distance, half = _distance(path, side), log_uniform(random, 0.7, 5)
         uneven = np.exp(random.uniform(0.2, 0.6) * clouds(random, side, random.uniform(8, 50)))
         stress = random.uniform(1.8, 4.5) * np.exp(-distance / (half * uneven))
-        stress += random.uniform(0.3, 2.2) * np.exp(-distance / log_uniform(random, 4, 30))
+        stress += random.uniform(0.6, 2.2) * np.exp(-distance / log_uniform(random, 5, 45))
         # The fibres lie along the fold or across it.
         turn = angle + random.choice((0, np.pi / 2), p=(0.65, 0.35))
         fibres = clouds(random, side, crumb, log_uniform(random, 1, 5), turn)
@@ -80,12 +80,12 @@ def tears(random: Generator, side: int) -> Floats:
 
 def flakes(random: Generator, side: int) -> Floats:
     """Draw patches where the emulsion is worn, in crumbs of many sizes."""
-    size = log_uniform(random, 1.3, 7)
+    size = log_uniform(random, 0.8, 6)
     wear = np.clip(clouds(random, side, random.uniform(25, 90)) - random.uniform(0, 1), 0, 2)
     crumbs = clouds(random, side, size, log_uniform(random, 1, 2.5), random.uniform(0, 3))
     crumbs = 0.85 * crumbs + 0.5 * clouds(random, side, max(size / 2.5, 1))
-    level = random.uniform(2.7, 3.7) - wear * random.uniform(0.6, 1.4)
-    return np.asarray(np.clip((crumbs - level) * size * random.uniform(1, 3), 0, 1))
+    level = random.uniform(2.4, 3.5) - wear * random.uniform(0.6, 1.4)
+    return np.asarray(np.clip((crumbs - level) * (1 + size) * random.uniform(1, 3), 0, 1))
 
 
 def scores(random: Generator, side: int) -> Floats:

@@ -118,7 +118,7 @@ def light_shapes(random: Generator, crop: Floats) -> Floats:
     canvas, ground = Canvas(side), Canvas(side)
     for _ in range(random.integers(1, 5)):
         width, steps = log_uniform(random, 4, 30), 24
-        length = width * log_uniform(random, 1.5, 7) if random.random() < 0.85 else 2 * side
+        length = width * log_uniform(random, 1.5, 7) if random.random() < 0.95 else 2 * side
         bends = random.normal(0, 0.5) * np.linspace(-1, 1, steps) ** random.integers(1, 3)
         angles = random.uniform(0, 7) + bends * (length < 2 * side)
         path = walk(random, random.uniform(0.1, 0.9, 2) * side, angles, length / steps)

@@ -22,8 +22,8 @@ CLEAN_SHARES = 0.08, 0.28
 LOOKALIKE_SHARE, SHAPE_SHARE, PAGE_SHARE = 0.22, 0.22, 0.02
 # How often each kind of mark is drawn, on an aged and on a modern picture.
 KINDS = {
-    "cracks": (0.21, 0.06), "creases": (0.24, 0.04), "tears": (0.12, 0.02), "flakes": (0.06, 0.01),
-    "scores": (0.07, 0.05), "crazing": (0.09, 0.01), "stains": (0.07, 0.02), "dust": (0.1, 0.56),
+    "cracks": (0.18, 0.04), "creases": (0.27, 0.03), "tears": (0.11, 0.01), "flakes": (0.07, 0.01),
+    "scores": (0.07, 0.05), "crazing": (0.09, 0.01), "stains": (0.07, 0.02), "dust": (0.1, 0.6),
     "fibres": (0.02, 0.06), "scratches": (0.02, 0.17),
 }  # fmt: skip
 MEAN = np.full((1, 3), 1 / 3, np.float32)
@@ -61,7 +61,7 @@ class Scans:
             else:
                 marked, opacity = _broken(random, marked, original, paper, kind)
             cover = np.maximum(cover, opacity)
-        if random.random() < (0.5, 0.12)[is_modern]:
+        if random.random() < (0.42, 0.12)[is_modern]:
             sigma = log_uniform(random, 0.4, 1.9)
             clean, marked, cover = blur(clean, sigma), blur(marked, sigma), blur(cover, sigma)
         if random.random() < 0.25:
@@ -123,7 +123,7 @@ class Scans:
 def _paper(random: Generator, original: Print) -> Floats:
     """Return the colour of bare paper: about the picture's white, and seldom of just its tone."""
     white = original.white
-    if random.random() < 0.25:
+    if random.random() < 0.35:
         return np.full(3, 255.0)
     paper = white + (white.mean() - white) * random.random() + random.uniform(-25, 60)
     if not original.is_grey:
@@ -203,5 +203,5 @@ def _gain(clean: Floats, marked: Floats, cover: Floats) -> Floats:
     spoilt = (error > tolerated) | (cover > 0.5)
     # By area, wide marks would be all that counts; and what resembles them is a collar or an ear.
     thinness = 0.7 / np.sqrt(cv2.blur(spoilt.astype(np.float32), (11, 11)) + 0.1)
-    worth = np.clip(error - tolerated, 0, 90) + np.minimum(error, 6)
+    worth = np.clip(error - tolerated, 0, 140) + np.minimum(error, 6)
     return np.where(spoilt, worth * thinness, undamaged).astype(np.float32)

@@ -89,5 +89,5 @@ def scratches(random: Generator, canvas: Canvas) -> None:
         angles = angle + random.normal(0, 0.01) + np.cumsum(random.normal(0, 0.003, 40))
         step = 20 if random.random() < 0.7 else random.uniform(1, 6)
         path = walk(random, random.uniform(0, canvas.side, 2), angles, step)
-        width = log_uniform(random, 0.6, 6) * (1 + random.normal(0, random.uniform(0, 0.2), 40))
+        width = log_uniform(random, 0.8, 9) * (1 + random.normal(0, random.uniform(0, 0.2), 40))
         canvas.stroke(path, width, random.uniform(0.45, 1))
