@@ -192,6 +192,9 @@ def denoise_impulse(
 def denoise(
     image: ArrayLike,
     *,
+    noise: Literal["auto", "white", "correlated", "jpeg", "poisson", "periodic"] | None = None,
+    gain: float | None = None,
+    offset: float | None = None,
     sigma: float | None = None,
     sigma_units: SigmaUnits = "levels",
     strength: float | None = None,
@@ -208,6 +211,10 @@ def denoise(
     Parameters
     ----------
     {image}
+    noise : {"auto", "white", "correlated", "jpeg", "poisson", "periodic"}, optional
+        The kind, where it is known. Periodic is stripes, halftone screens and paper texture.
+    gain, offset : float, optional
+        For photon counts: what one photon adds to the image's values, and the value of no light.
     {sigma}
     strength : float, optional
         How much of the noise to remove: under 1 leaves some grain, over 1 smooths more.
@@ -235,7 +242,7 @@ def denoise(
     return call(
         "denoise", image, parameters, channel_axis, jobs,
         channels=channels, depth=depth, solver=solver, preset=preset,
-        sigma=sigma,
+        noise=noise, gain=gain, offset=offset, sigma=sigma,
         sigma_units=sigma_units, strength=strength,
     )  # fmt: skip
 

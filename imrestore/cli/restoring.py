@@ -240,6 +240,15 @@ def denoise_impulse(**given: Any) -> None:
 
 @click.command()
 @options.files
+@click.option(
+    "--noise",
+    type=click.Choice(
+        ["auto", "white", "correlated", "jpeg", "poisson", "periodic"], case_sensitive=False
+    ),
+    help="The kind of noise; periodic is stripes, halftone and paper texture.  [default: auto]",
+)
+@click.option("--gain", type=float, metavar="X", help="What one photon adds, in the file's units.")
+@click.option("--offset", type=float, metavar="X", help="The value of no light, in those units.")
 @_sigma
 @_strength
 @_shared

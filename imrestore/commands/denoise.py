@@ -35,6 +35,6 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
 COMMAND = Command(
     name="denoise",
     solvers=("auto", "nonlocal"),
-    options=("sigma", "sigma_units", "strength"),
+    options=("sigma", "sigma_units", "strength", "noise", "gain", "offset"),
     restore=restore,
 )

@@ -64,7 +64,8 @@ class Fault(NamedTuple):
     @property
     def remedy(self) -> str:
         """The command, as one would type it."""
-        return _REMEDIES[self.name]
+        is_periodic = self.step and getattr(self.step.parameters, "noise", None) == "periodic"
+        return _REMEDIES[self.name] + (" --noise periodic" if is_periodic else "")
 
 
 def diagnose(
@@ -73,9 +74,10 @@ def diagnose(
     """Return the faults, the last to have happened first. `page` is a `survey`'s samples."""
     from imrestore.estimation.blur.psf import is_blurred
     from imrestore.estimation.fading import measure_fading
-    from imrestore.estimation.impulses.screening import has_impulses
+    from imrestore.estimation.impulses.screening import has_impulses, is_8_bit, shows_sky
     from imrestore.estimation.marks import has_marks
     from imrestore.estimation.noise.model import assess_noise
+    from imrestore.estimation.noise.patterns import has_stripes, is_mosaic
 
     faults: list[Fault] = []
     # In an instrument's data, what looks like dust, blur or fading may be what was measured.
@@ -92,7 +94,12 @@ def diagnose(
     preset, strength = wishes.preset, {"strength": wishes.strength}
     noisy, scale, _, _ = seen_image(page, not page.is_float, survey.scale if survey else None)
     whole = detail = noisy
-    if has_impulses(noisy, scale.bounded):
+    if is_raw := is_mosaic(noisy):
+        noisy = noisy[::2, 1::2]
+    # Nor are a colour mosaic's steps damage, or an instrument's stars.
+    if is_raw or (not is_8_bit(noisy, scale.bounded) and shows_sky(noisy)):
+        is_photo = is_plain = False
+    if not is_raw and has_impulses(noisy, scale.bounded):
         what = "specks: single pixels that are far off"
         found("impulses", what, denoise_impulse.COMMAND.step(preset))
         whole = detail = _roughly_mended(noisy)
@@ -103,8 +110,12 @@ def diagnose(
     if is_photo and has_marks(whole):
         spec = MaskSpec(detect=True, sensitivity=wishes.strength or 1)
         found("marks", "dust or scratches", inpaint.COMMAND.step(preset, spec))
-    # Deconvolution deals with the noise itself, and needs the detail that denoising would remove.
-    if is_photo and is_blurred(detail):
+    # Deconvolution would strengthen stripes. It deals with other noise itself, and needs the
+    # detail that denoising would remove.
+    if not is_raw and has_stripes(detail):
+        step = denoise.COMMAND.step(preset, parameters={**strength, "noise": "periodic"})
+        found("noise", "stripes, as a sensor or a scanner leaves them", step)
+    elif is_photo and is_blurred(detail):
         found("blur", "blur from shake or defocus", deblur.COMMAND.step(preset, BlurSpec()))
     elif (noise := assess_noise(noisy, scale.bounded)).kind != "none":
         what = _NOISE_WORDS.get(noise.kind, f"{noise.kind} noise")

@@ -9,6 +9,7 @@ from imrestore.core.arrays import Array, Floats
 # The least range of levels that the priors' variances suit. A higher one would also stretch
 # ordinary soft photographs, and their noise with them.
 USUAL_SPAN = 128.0
+WIDEST_GAP = 300  # No gap in 8-bit values is so many times wider than their spread.
 
 
 class Stretch(NamedTuple):
@@ -32,5 +33,10 @@ def find_stretch(
     The bulk leaves out the lowest thousandth and the share `top`. The gain is at `most` that.
     """
     ordered = np.sort(values, axis=None) if values.size else np.zeros(1)
+    fifth = len(ordered) // 5
+    # A gap that dwarfs the middle values cuts off what is no part of the scene, as untagged nodata.
+    if (middle := ordered[-1 - fifth] - ordered[fifth]) > 0:
+        cuts = np.flatnonzero(np.diff(ordered) > WIDEST_GAP * middle) + 1
+        ordered = max(np.split(ordered, cuts), key=len)
     low, high = float(ordered[len(ordered) // 1000]), float(ordered[-1 - int(top * len(ordered))])
     return Stretch(min(span / (high - low), most), low) if 1e-6 < high - low < span else Stretch()

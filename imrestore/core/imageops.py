@@ -128,6 +128,30 @@ def resize(plane: Floats, size: tuple[int, ...]) -> Floats:
     return np.asarray(Image.fromarray(plane).resize((size[1], size[0]), Image.Resampling.BILINEAR))
 
 
+def cell_means(image: Floats, side: int) -> Floats:
+    """Return the mean of each square of `side`, over all channels. The last ones may be smaller."""
+    from PIL import Image
+
+    rows = np.ascontiguousarray(image, np.float32).reshape(len(image), -1)
+    return np.asarray(Image.fromarray(rows).reduce((side * image[0, 0].size, side)))
+
+
+def from_cells(cells: Floats, side: int, shape: tuple[int, ...]) -> Floats:
+    """Interpolate `cell_means` bilinearly to the height and width of `shape`, with one channel."""
+    whole = resize(cells.astype(np.float32), (len(cells) * side, cells.shape[1] * side))
+    return whole[: shape[0], : shape[1], None]
+
+
+def dithered(image: Floats, step: float, where: Bools) -> Floats:
+    """Return `image` so that rounding to `step` keeps its local mean, as a flat tone's is not."""
+    error = cell_means(np.where(where, np.rint(image / step) - image / step, 0), 64)
+    where = where & (from_cells(np.abs(error), 64, image.shape) > 0.025)  # Less is not worth it.
+    # It repeats every 64 pixels, on which regions start.
+    noise = (np.random.default_rng(0).permutation(4096).reshape(64, 64, 1) + 0.5) / 4096 - 0.5
+    noise = np.tile(noise.astype(np.float32), (len(image) // 64 + 1, image.shape[1] // 64 + 1, 1))
+    return image + np.float32(step) * where * noise[: len(image), : image.shape[1]]
+
+
 def halve_known(image: Floats, known: Bools) -> tuple[Floats, Bools]:
     """Return the mean of the known samples of each 2x2 cell, and which cells have any."""
     shares = halve(known)

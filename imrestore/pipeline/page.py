@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from imrestore.core.arrays import Array, Bools, Shape
-from imrestore.core.imageops import any_channel
+from imrestore.core.contrast import Stretch
+from imrestore.core.imageops import any_channel, dithered
 from imrestore.core.picture import Picture
 from imrestore.core.progress import part_of
 from imrestore.io.metadata.resizing import resampled, resized
@@ -16,6 +17,8 @@ from imrestore.pipeline.solve import build_operator, solve
 from imrestore.pipeline.step import Step, StepReport, Work
 from imrestore.pipeline.working import avoid_nodata, voids, working_image
 from imrestore.solvers.interface import Problem
+
+_DIM = 12  # counts over the darkest; from there up, rounding moves the mean by under 4 %
 
 
 def restore_page(work: Work, drawn: Bools | None = None) -> tuple[Picture, StepReport]:
@@ -72,6 +75,7 @@ def solve_page(
         operator=estimated or build_operator(step, shape, mask),
         operator_estimated=estimated is not None,
         level=scale.level,
+        units=Stretch(255 / (scale.span[1] - scale.span[0]), scale.span[0]),
         bounded=scale.bounded,
         progress=progress,
     )
@@ -86,6 +90,9 @@ def solve_page(
             kept &= ~holes
         if prefilled is not None:
             kept = kept | prefilled
+    if integer and dtype.kind != "f" and "dark" in report.measured:
+        count = problem.units.gain
+        image = dithered(image, count, image < report.measured["dark"] + _DIM * count)
     del problem, observed  # Before the result takes its own memory.
     pixels = scale.stored(image, dtype)
     avoid_nodata(pixels, page, integer)

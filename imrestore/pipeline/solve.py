@@ -15,6 +15,7 @@ from imrestore.operators.kernels import is_kernel_name, parse_kernel
 from imrestore.operators.specs import BlurSpec, DownsampleSpec
 from imrestore.pipeline.step import SigmaUnits, Step, StepReport
 from imrestore.reports.record import Record
+from imrestore.solvers.check import checked
 from imrestore.solvers.interface import Problem
 from imrestore.solvers.registry import load_solver
 
@@ -64,9 +65,8 @@ def solve(step: Step, problem: Problem, value_range: Range = (0, 255)) -> tuple[
     unit = levels_per_unit(step.sigma_units, value_range)
     if unit != 1 and (sigma := getattr(step.parameters, "sigma", None)):
         step = step.with_parameters(sigma=sigma * unit)
-    solution = load_solver(step.command.name, step.solver).solve(
-        replace(problem, measured=step.measured), step.parameters
-    )
+    problem = replace(problem, measured=step.measured)
+    solution = load_solver(step.command.name, step.solver).solve(problem, step.parameters)
     image, wanted = solution.image, tuple(problem.operator.input_shape)
     fault = None
     if image.shape != wanted:
@@ -75,13 +75,14 @@ def solve(step: Step, problem: Problem, value_range: Range = (0, 255)) -> tuple[
         fault = "values that are not finite"
     if fault:
         raise InputError(f"the solver {step.solver} gave {fault}; try other settings, or another")
+    solution = checked(problem, solution)
     estimates = {
         name: value if isinstance(value, str | int) else float(value)
         for name, value in solution.estimates.items()
     }
     if unit != 1 and "sigma" in estimates:
         estimates["sigma"] = float(estimates["sigma"]) / unit
-    return image, StepReport(
+    return solution.image, StepReport(
         estimates,
         int(solution.iterations),
         solution.stopped,

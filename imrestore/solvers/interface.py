@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 import msgspec
 
 from imrestore.core.arrays import Floats
+from imrestore.core.contrast import Stretch
 from imrestore.core.progress import Progress, ignore_progress
 from imrestore.operators.base import Operator
 
@@ -35,6 +36,8 @@ class Problem:
     level : float
         Working units per level of 255 of the file's nominal range. Multiply values that users
         type, such as sigma, by it, and divide the estimates that you report.
+    units : Stretch
+        From the file's own values to working units.
     bounded : bool
         Whether the file's type clips values to 0 and 255, as integer types do.
     operator_estimated : bool
@@ -55,6 +58,7 @@ class Problem:
     operator_estimated: bool = False
     measured: Mapping[str, Any] = field(default_factory=dict)
     sample_rate: int | None = None
+    units: Stretch = Stretch()  # noqa: RUF009  # It is a tuple.
     progress: Progress = ignore_progress
 
 
@@ -79,6 +83,9 @@ class Solution:
         The iteration record: for each iteration, figures such as ``"change"`` or ``"objective"``.
     measured : mapping
         What the solver wants back as `Problem.measured` for other parts of the same picture.
+    noise : (tones, deviations), optional
+        The standard deviation of the noise that was assumed, at some rising brightnesses. Give it
+        to have the result checked against the input.
     """
 
     image: Floats
@@ -88,6 +95,7 @@ class Solution:
     warnings: Sequence[str] = ()
     history: Sequence[Mapping[str, float]] = ()
     measured: Mapping[str, Any] = field(default_factory=dict)
+    noise: tuple[Sequence[float], Sequence[float]] | None = None
 
 
 P = TypeVar("P", bound=Parameters)

@@ -27,6 +27,9 @@ TRUSTED, SURE = 0.9, 0.82
 MOST_CONTRAST_GAIN, BEYOND_DOUBT = 4.0, 0.55
 # Above this share the spectrum speaks against the PSF, as for a glossy object; soft focus gives 1.
 REFUTED = 1.25
+# In levels. More than this where a PSF passes nothing is not noise but the scene, which refutes
+# it. A lower limit would also give up on blurred pictures that are coarsely compressed.
+MOST_UNEXPLAINED = 16.0
 NEGLIGIBLE = 0.4  # With more of its weight in one pixel, a PSF is any sharp lens's.
 # A streak or a disc replaces the free estimate up to this times its misfit, if that is under
 # `SHAPE_TRUSTED` of no blur's. Chosen on simulated blurs of four photographs.
@@ -34,6 +37,7 @@ SHAPE_PREFERENCE, SHAPE_TRUSTED = 1.04, 0.85
 # Soft focus prints no ripples on the spectrum, so edges alone must show it. Higher undoes fainter
 # blur; the softest of the training photographs, which are to be left alone, measures 0.62.
 SOFT_FOCUS = 0.6
+PLAIN_MARGIN = 4.0  # in levels; more takes in grainier paper, and then misses pale pictures
 
 
 def estimate_psf(image: Floats, progress: Progress = ignore_progress) -> Floats | None:
@@ -58,10 +62,23 @@ def _to_viewing(image: Floats) -> int:
     return max(round(math.sqrt(image.shape[0] * image.shape[1]) / VIEWING_SIDE), 1)
 
 
+def _without_margins(image: Floats) -> Floats:
+    """Cut off a print's plain margins, whose sharp edges were never blurred."""
+    for _ in range(4):
+        lines = image[: len(image) // 4, :: image.shape[1] // 256 or 1].mean(axis=2)
+        spread = np.abs(lines - np.median(lines[:1])).mean(axis=1) if len(lines) > 8 else np.ones(1)
+        # A sky passes into the scene; a margin ends all at once, along its whole length.
+        end = int(np.argmax(spread > PLAIN_MARGIN))
+        is_abrupt = end and spread[min(end + 2, len(spread) - 1)] > 4 * PLAIN_MARGIN
+        image = np.rot90(image[end + 2 :] if is_abrupt else image)
+    return image
+
+
 class _Pyramid:
     """A picture's brightness, and its clipped highlights, at any reduction."""
 
     def __init__(self, image: Floats, reduction: int) -> None:
+        image = _without_margins(image)
         plane = image @ np.full(image.shape[2], 1 / image.shape[2], np.float32)
         self._plane = Image.fromarray(plane.astype(np.float32, copy=False)).reduce(reduction)
         self._clipped = Image.fromarray(any_channel(image > 253)).convert("L").reduce(reduction)
@@ -84,6 +101,7 @@ def _coarse_to_fine(pyramid: _Pyramid, count: int, progress: Progress) -> tuple[
     """Return the PSF, and its misfit as a share of that of no blur."""
     from imrestore.estimation.blur.blind import centred, contrast_gain, enlarged, refine_psf
     from imrestore.estimation.blur.likelihood import Periodogram, best_shape
+    from imrestore.estimation.noise.observed import sigma_behind_blur
 
     sharp_at = 2
     while pyramid.short / sharp_at > 4 * COARSEST_SIDE and pyramid.sharpness(sharp_at, 0) < SHARP:
@@ -117,6 +135,9 @@ def _coarse_to_fine(pyramid: _Pyramid, count: int, progress: Progress) -> tuple[
     if shape_misfit < min(SHAPE_PREFERENCE * fine.misfit(psf), SHAPE_TRUSTED * unblurred):
         psf, misfit = centred(shape), min(misfit, shape_misfit / unblurred)
     if misfit > BEYOND_DOUBT and contrast_gain(windows, psf) > MOST_CONTRAST_GAIN:
+        misfit = math.inf
+    unexplained = sigma_behind_blur(255 * windows[0, ..., None], psf, 255 * noise)
+    if unexplained > max(MOST_UNEXPLAINED, 3 * 255 * noise):
         misfit = math.inf
     psf = enlarged(psf, 2 ** (level / 2)) if level else psf
     return psf, math.inf if psf.max() > NEGLIGIBLE else misfit

@@ -11,10 +11,11 @@ import numpy as np
 
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.imageops import NEAR, RING, SIDES, around
-from imrestore.core.tiling import spread_crops
+from imrestore.core.tiling import sample, spread_crops
 from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays, is_frame
 from imrestore.estimation.impulses.specks import find_specks
 from imrestore.estimation.impulses.text import find_print
+from imrestore.estimation.noise.counts import has_few_counts
 
 # Range of a flat neighbourhood, in levels. Wider finds places in grain, and counts more detail.
 FLAT = 20.0
@@ -38,6 +39,9 @@ LEAST_HITS = 2e-4
 QUIET_SHARE, CLOSE = 0.62, 12.0
 # A speck counts from so many times the median step. Lower takes the peaks of a camera's noise.
 SPECK_DEVIATIONS = 8.0
+# In a drawing this share of the pixels equal the next. So many lone dots may be meant: more spares
+# the stars of a sprite, and leaves the impulses of a very small page.
+DRAWN_SHARE, LEAST_DOTS = 0.7, 12
 
 
 class Rates(NamedTuple):
@@ -59,6 +63,8 @@ class Rates(NamedTuple):
 
 def extreme_rates(image: Floats, lowest: Bools, highest: Bools) -> tuple[float, float]:
     """Return the rates of pepper and of salt."""
+    if has_few_counts(image):
+        return 0.0, 0.0
     high, low = (reduce(bound, around(image)) for bound in (np.maximum, np.minimum))
     calm = high - low < 2 * FLAT
     (pepper, sure_of_pepper), (salt, sure_of_salt) = (
@@ -124,9 +130,15 @@ def shows_frame(image: Floats, bounded: bool) -> bool:
     """Whether the image is an instrument's frame, in which sharp peaks are cosmic rays."""
     if image.shape[2] > 1 and is_8_bit(image, bounded):
         return False  # a finished picture, whose stars may have been reduced to single pixels
-    sample = np.concatenate(spread_crops(image, SIDE, SIDE))
+    crops = np.concatenate(spread_crops(image, SIDE, SIDE))
     channels = range(0, image.shape[2], image.shape[2] // 4 + 1)
-    return all(is_frame(sample[..., c : c + 1], float(image[..., c].max())) for c in channels)
+    return all(is_frame(crops[..., c : c + 1], float(image[..., c].max())) for c in channels)
+
+
+def shows_sky(image: Floats) -> bool:
+    """Whether there are bright sources on a background, and nothing that is darker than that."""
+    darkest, low, middle = np.percentile(sample(image), (0.1, 16, 50))
+    return bool(0 < middle - darkest < 5 * (middle - low) < (image.max() - middle) / 3)
 
 
 def has_impulses(image: Floats, bounded: bool) -> bool:
@@ -140,8 +152,22 @@ def has_impulses(image: Floats, bounded: bool) -> bool:
         hits = [find_cosmic_rays(crop[..., :1], is_8_bit(image, bounded)) for crop in crops]
         # A star that a crop's edge cuts looks sharp.
         return bool(np.mean([each[4:-4, 4:-4].mean() for each in hits]) > LEAST_HITS)
+    if has_few_counts(image) or _is_clean_drawing(crops):
+        return False
     low, high = (0.0, 255.0) if bounded else (float(image.min()), float(image.max()))
     return bool(np.mean([_is_struck(crop, low, high) for crop in crops]) >= EVEN_SHARE)
+
+
+def _is_clean_drawing(crops: list[Floats]) -> bool:
+    """Whether there are exactly flat grounds, on which impulses would show, and too few dots do."""
+    if np.mean([(crop[1:] == crop[:-1]).sum() / crop.size for crop in crops]) < DRAWN_SHARE:
+        return False
+    places = dots = 0
+    for crop in crops:
+        high, low = (reduce(bound, around(crop, NEAR)) for bound in (np.maximum, np.minimum))
+        places += int(np.count_nonzero(high == low))
+        dots += int(np.count_nonzero((high == low) & (crop != low)))
+    return dots < max(LEAST_DOTS * crops[0].shape[2], COUNTABLE_RATE * places / 4)
 
 
 def _is_struck(crop: Floats, low: float, high: float) -> bool:

@@ -6,16 +6,31 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from imrestore.core.arrays import Floats
 from imrestore.core.contrast import Stretch
+from imrestore.core.tiling import sample, spread_crops
+from imrestore.estimation.noise.sigma import estimate_sigma
 
 CELL = 8
 # More cells and tones follow the curve more closely; each tone needs a few cells to choose from.
 MOST_CELLS, MOST_TONES, LEAST_CELLS = 12_000, 16, 12
 # White noise has as much coarse power as fine. A higher ratio admits more texture as noise.
 MOST_DETAIL = 1.6
+TEXTURED = 1.3  # From this ratio the fitted gain is too high, by up to twice.
 # In the logarithm of the variance. Texture alone bends the curve of white noise by about half this.
 LEAST_MISFIT = 0.2
 # The same for a picture that is busy throughout, whose texture bends the curve further.
 PLAIN_MISFIT = 0.8
+FEW_COUNTS = 12  # With more photons to most pixels, next to none of them is empty.
+
+
+def has_few_counts(image: Floats) -> bool:
+    """Whether the values are a few photons to a pixel, so that the darkest are no pepper."""
+    values, shares = np.unique(sample(image), return_counts=True)
+    if len(values) < 4 or not np.allclose(np.diff(values[:4]), values[1] - values[0], rtol=0.05):
+        return False
+    none, one, two = shares[:3].astype(float)
+    is_low = values <= values[0] + FEW_COUNTS * (values[1] - values[0])
+    # Poisson's law gives this ratio a half, and uneven light more. Pepper is a spike in it.
+    return bool(shares[is_low].sum() > 0.8 * shares.sum() and none * two < 8 * one**2)
 
 
 def fit_counts(image: Floats, bounded: bool, is_noisy: bool = False) -> Stretch | None:
@@ -48,7 +63,15 @@ def fit_counts(image: Floats, bounded: bool, is_noisy: bool = False) -> Stretch 
     if gain <= 0 or _misfit(variances, gain * tones + intercept) > white / 1.5:
         return None
     # The fit can miss at the dark end, where no count may come out negative.
-    return Stretch(1 / gain, min(-intercept / gain, float(np.quantile(cells[::8], 0.02))))
+    origin = min(-intercept / gain, float(np.quantile(cells[::8], 0.02)))
+    if np.median(details / variances) > TEXTURED:
+        # Texture adds to the fine power of every cell, but less to the patches' weakest directions.
+        photons = (np.vstack(spread_crops(image, 128, 128)) - origin) / gain
+        if np.median(photons) > 2:
+            gain *= (
+                np.clip(estimate_sigma(2 * np.sqrt(np.maximum(photons + 3 / 8, 0))), 0.6, 1) ** 2
+            )
+    return Stretch(1 / float(gain), origin)
 
 
 def _transfer_curve(cells: Floats) -> Floats:

@@ -10,7 +10,7 @@ from imrestore.core.contrast import Stretch, find_stretch
 from imrestore.core.imageops import box_mean
 from imrestore.core.threads import thread_map
 from imrestore.core.tiling import sample, spread_crops
-from imrestore.estimation.noise.counts import fit_counts
+from imrestore.estimation.noise.counts import fit_counts, has_few_counts
 from imrestore.estimation.noise.jpeg_grid import JpegGrid, find_jpeg_grid
 from imrestore.estimation.noise.sigma import estimate_sigma
 from imrestore.networks.denoiser import NETWORK_RANGE, STRIDE, probe
@@ -24,6 +24,16 @@ CELL = 16  # Smaller cells more often hold no texture, and measure the noise mor
 # smooth. Lower values clean fainter noise, and touch more undamaged pictures. On a 0-255
 # scale; set above what scikit-image's photographs and the held-out training pictures show.
 EVERYWHERE, PLAINLY = 0.8, 2.2
+# That tenth is texture if the cleanest cells, away from black and white, lose under this share of
+# what it does. Higher spares more lawns and walls, and leaves noise that keeps to the shadows.
+# Such textures in the training photographs reach 0.15.
+EVENNESS, UNCLIPPED = 0.2, 115.0
+# A tile holds a pattern if this share of what is removed is in a two-hundredth of the frequencies.
+# A lower share spares rougher weaves, and takes JPEG's blocks for one.
+PATTERN_SHARE = 0.5
+# Noise and lossy coding take faint steps, up to so many levels. A drawing takes this few for each
+# pixel that equals the next.
+FAINT_STEP, DRAWN = 4.0, 0.1
 # A JPEG with finer steps, from about quality 85, has no artefacts worth removing.
 COARSE_STEP = 4.0
 # Under this level of noise before compression, the artefacts are the whole damage.
@@ -41,14 +51,15 @@ WIDEST_QUANTUM = 2.5
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """What `assess_noise` found. `grid`, `tones` and `levels` are of the image under `exposure`."""
+    """What `assess_noise` found. The grid and the curves are of the image under `exposure`."""
 
     kind: Kind
     sigma: float  # the standard deviation in flat areas, in the image's units
     exposure: Stretch  # at which it looks like an 8-bit picture, which the networks know
     grid: JpegGrid | None  # the last compression, which noise of any kind may have gone through
     tones: Floats  # a few rising brightnesses
-    levels: Floats  # at each of them, the pair that the network takes as a hint
+    deviations: Floats  # the noise's, at each of them
+    levels: Floats  # and the pair that the network takes as a hint
     counts: Stretch | None = None  # from the image's units to photons, if it is signal-dependent
 
 
@@ -61,6 +72,7 @@ class _Cells(NamedTuple):
     correlation: Floats
     luma_level: Floats
     chroma_level: Floats
+    flat: Floats  # the share of the pixels that equal the next
 
 
 def assess_noise(image: Floats, bounded: bool = True) -> NoiseModel:
@@ -79,7 +91,9 @@ def assess_noise(image: Floats, bounded: bool = True) -> NoiseModel:
         sigma = estimate_sigma(image) if min(image.shape[:2]) < CELL else 0.0
         deviation = np.full(1, sigma * exposure.gain, np.float32)
         kind: Kind = "white" if deviation[0] > PLAINLY else "none"
-        return NoiseModel(kind, sigma, exposure, None, deviation, deviation[:, None] * [1, 1])
+        return NoiseModel(
+            kind, sigma, exposure, None, deviation, deviation, deviation[:, None] * [1, 1]
+        )
     by_tone = np.array_split(np.argsort(cells.tone), min(TONES, -(-len(cells.tone) // 6)))
     # Of each tone, the third that has the least detail.
     flat = [group[np.argsort(cells.detail[group])[: -(-len(group) // 3)]] for group in by_tone]
@@ -88,12 +102,18 @@ def assess_noise(image: Floats, bounded: bool = True) -> NoiseModel:
     counts = fit_counts(image, bounded, kind == "white") if kind in ("none", "white") else None
     if counts and kind == "none":
         # Dim parts may have too little noise for the network to see; the bright ones then decide.
-        photons = max(counts.apply(exposure.undo(cells.tone)).max(), 0)
-        counts = counts if exposure.gain * photons**0.5 / counts.gain > PLAINLY else None
+        most = max(counts.apply(exposure.undo(cells.tone)).max(), 0)
+        counts = counts if exposure.gain * most**0.5 / counts.gain > PLAINLY else None
     sigma = float(np.sqrt(np.square(curves.removed).mean())) / exposure.gain
+    if kind == "white" and not counts and has_few_counts(image):
+        # Even light gives no curve to fit, but Poisson's variance equals its mean.
+        low, one = np.unique(sample(image))[:2].tolist()
+        photons = Stretch(1 / (one - low), low)
+        ratio = (sigma * photons.gain) ** 2 / photons.apply(sample(image)).mean()
+        counts = photons if 0.6 < ratio < 1.6 else None
     levels = np.stack([curves.luma_level, curves.chroma_level], axis=1)
     kind = "signal-dependent" if counts else kind
-    return NoiseModel(kind, sigma, exposure, grid, curves.tone, levels, counts)
+    return NoiseModel(kind, sigma, exposure, grid, curves.tone, curves.removed, levels, counts)
 
 
 def _find_exposure(image: Floats) -> Stretch:
@@ -112,12 +132,17 @@ def _classify(cells: _Cells, curves: _Cells, grid: JpegGrid | None) -> Kind:
     # In a picture that is texture throughout, faint noise can neither be told nor seen.
     shows = np.mean(cells.removed > cells.detail) > 0.1
     everywhere = np.quantile(cells.removed, 0.1) > (EVERYWHERE if shows else PLAINLY)
-    plain = np.mean(cells.removed > np.maximum(PLAINLY, 2 * cells.detail)) > 0.1
+    smoothed = cells.removed[cells.removed > np.maximum(PLAINLY, 2 * cells.detail)]
+    plain = len(smoothed) > 0.1 * len(cells.removed)
+    if plain and len(unclipped := cells.removed[np.abs(cells.tone - 127.5) < UNCLIPPED]):
+        plain = np.quantile(unclipped, 0.1) > EVENNESS * np.median(smoothed)
     quiet = np.median(curves.luma_level) < QUIET
     if grid and grid.step >= COARSE_STEP:
         return "jpeg" if quiet or not (everywhere or plain) else "correlated"
     # WebP, and JPEGs that were resized or clipped, have no grid; the network still knows them.
-    if np.mean(cells.removed > np.maximum(PLAINLY, 2 * cells.luma_level)) > 0.1 and quiet:
+    # Their ringing leaves no exactly flat ground beside a line, as a plot has.
+    ringing = (cells.removed > np.maximum(PLAINLY, 2 * cells.luma_level)) & (cells.flat < 0.5)
+    if ringing.mean() > 0.1 and quiet:
         return "jpeg"
     if not (everywhere or plain):
         return "none"
@@ -141,6 +166,7 @@ def _measure(image: Floats, exposure: Stretch, grid: JpegGrid | None) -> _Cells:
         power = _means(noise * noise) + 1e-12
         # Noise is correlated with its neighbours, or with the next channel.
         pairs = [_means(noise * np.roll(noise, 1, axis)) for axis in range(2 + (raw.shape[2] == 3))]
+        steps = np.abs(np.concatenate([tile - np.roll(tile, 1, axis) for axis in (0, 1)], axis=2))
         cells = _Cells(
             _means(clean),
             np.sqrt(power),
@@ -148,13 +174,26 @@ def _measure(image: Floats, exposure: Stretch, grid: JpegGrid | None) -> _Cells:
             np.max([(pairs[0] + pairs[1]) / 2, *pairs[2:]], axis=0) / power,
             _means(levels[..., :1], CELL // STRIDE),
             _means(levels[..., 1:], CELL // STRIDE),
+            _means(steps == 0),
         )
         # Borders, burnt-out skies and drawn grounds say nothing of the noise beside them.
-        level = _means(tile == np.roll(tile, 1, 0)) + _means(tile == np.roll(tile, 1, 1))
-        return np.array(cells, np.float32)[:, level < 1.8]
+        faint = _means((steps > 0) & (steps <= FAINT_STEP))
+        is_scene = may_be_drawn & (cells.flat > 0.5) & (faint < DRAWN * cells.flat) | _is_pattern(
+            noise
+        )
+        return np.array([*cells, is_scene], np.float32)[:, cells.flat < 0.9]
 
-    crops = spread_crops(image, height, width)
-    return _Cells(*np.concatenate(thread_map(measure_tile, crops), axis=1))
+    may_be_drawn = not (grid or has_few_counts(image))
+    *cells, is_scene = np.hstack(thread_map(measure_tile, spread_crops(image, height, width)))
+    # Among so much that is drawn, the rest is drawn too.
+    kept = (is_scene == 0) & (2 * is_scene.sum() < len(is_scene))
+    return _Cells(*(values[kept] for values in cells))
+
+
+def _is_pattern(removed: Floats) -> bool:
+    plane = removed.mean(axis=2)
+    power = np.sort(np.abs(np.fft.rfft2(plane - plane.mean())) ** 2, axis=None)
+    return bool(power[-max(len(power) // 200, 4) :].sum() > PATTERN_SHARE * power.sum())
 
 
 def _means(values: Array, side: int = CELL) -> Floats:

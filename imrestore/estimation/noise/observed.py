@@ -8,7 +8,10 @@ from scipy import ndimage
 from imrestore.core import colour
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.imageops import any_channel, dilate, opening, pyramid_fill
+from imrestore.core.progress import Progress, ignore_progress
+from imrestore.core.tiling import Window, solve_in_tiles
 from imrestore.estimation.blur.likelihood import Periodogram
+from imrestore.estimation.blur.overlays import find_overlays
 from imrestore.estimation.blur.sharpness import sharpest_windows
 from imrestore.estimation.noise.sigma import diagonal_details, estimate_sigma
 from imrestore.operators.base import Operator, without_mask
@@ -37,6 +40,7 @@ PASSBAND = 0.3, 0.7
 STOPBANDS = [(gain / 2, gain) for gain in (0.24, 0.12, 0.06, 0.03, 0.015)]
 # An excess counts from this times the white noise, and from the error of rounding to bytes.
 WHITE_RATIO, ROUNDING = 1.35, 0.5
+COARSE_JPEG = 2.0  # the deviation of its errors, whose steps must not pass for captions
 # A highlight from here up may have been brighter. JPEG leaves clipped areas a little under 255.
 CLIPPED = 254.0
 # So many clipped pixels are faded out of the spectrum, unless that takes more than this share.
@@ -44,10 +48,15 @@ CLIPPED = 254.0
 LEAST_CLIPPED, MOST_CLIPPED, FADE = 8, 0.75, 4
 
 
-def noise_behind(operator: Operator, observed: Floats, *, is_estimated: bool = False) -> float:
-    """Return the standard deviation with which to weigh `observed` against a prior."""
+def noise_behind(
+    operator: Operator, observed: Floats, *, is_estimated: bool = False, white: float | None = None
+) -> float:
+    """Return the standard deviation with which to weigh `observed` against a prior.
+
+    `white` is what `estimate_sigma` gives, if that is known already.
+    """
     operator, known = without_mask(operator)
-    sigma = estimate_sigma(observed, known)
+    sigma = estimate_sigma(observed, known) if white is None else white
     if known is None and operator.input_shape[0] > observed.shape[0] > 1 and observed.shape[1] > 1:
         return min(sigma, _in_flat_blocks(observed))
     if not isinstance(operator, Blur):
@@ -58,8 +67,29 @@ def noise_behind(operator: Operator, observed: Floats, *, is_estimated: bool = F
         # Wide holes are left out of the spectrum, but scattered ones cannot be.
         if np.mean(holes & ~opening(holes, FLAT_BLOCK)) > MOST_HOLES:
             return sigma
-    sigma = sigma_behind_blur(observed, operator.kernel, sigma, holes)
-    return max(sigma, _psf_noise(observed, holes, operator.kernel, is_estimated))
+    kernel, fine = operator.kernel, sigma
+
+    def outside(holes: Bools) -> float:
+        filled = pyramid_fill(observed, ~holes[..., None]) if holes.any() else observed
+        excess = sigma_behind_blur(filled, kernel, fine, holes)
+        return max(excess, _psf_noise(filled, holes, kernel, is_estimated))
+
+    def overlays(window: Window, _: Progress) -> Floats:
+        unseen = (observed[window] >= CLIPPED) | holes[window][..., None]
+        return find_overlays(observed[window], unseen, kernel, max(fine, COARSE_JPEG)) * np.float32(
+            1
+        )
+
+    if (sigma := outside(holes)) <= max(WHITE_RATIO * fine, 1):
+        return sigma
+    # A sharp caption or margin would pass for strong noise.
+    sharp = (
+        solve_in_tiles(overlays, (*holes.shape, 1), ignore_progress, margin=2 * max(kernel.shape))[
+            ..., 0
+        ]
+        > 0
+    )
+    return min(sigma, outside(holes | sharp)) if 0 < sharp.mean() < 0.5 else sigma
 
 
 def _psf_noise(observed: Floats, holes: Bools, psf: Floats, is_estimated: bool) -> float:

@@ -2,11 +2,10 @@
 
 import numpy as np
 import scipy  # Its parts load on first use, and most photographs need none.
-from PIL import Image
 
 from imrestore.core.arrays import Floats
 from imrestore.core.contrast import Stretch
-from imrestore.core.imageops import resize
+from imrestore.core.imageops import cell_means, from_cells, resize
 
 # Pixels. A narrower window follows the bias across edges, and lets coarse noise back in.
 WINDOW = 24
@@ -22,6 +21,11 @@ LEAST_COUNT = 0.5
 # A pixel beside one this many times as bright keeps such a share of its own count. More leaks
 # less light into it, and leaves more of its noise.
 CONTRAST, OWN_SHARE = 4.0, 0.3
+# A spot is about so many pixels wide, and so many deviations high. Lower mends fainter ones, and
+# brightens peaks of the noise.
+SPOT, LEAST_SPOT = 1.5, 2.0
+# A wider window holds more spots, whose loss is surer, and less alike.
+FLUX_WINDOW, LEAST_FLUX, MOST_FLUX_GAIN = 40, 0.02, 0.5
 
 
 def match_median(image: Floats, observed: Floats) -> None:
@@ -60,10 +64,32 @@ def match_mean(image: Floats, observed: Floats, counts: Stretch) -> None:
             plane += light * _local_ratio(seen - plane, light + least)
 
 
+def match_flux(image: Floats, observed: Floats, with_background: bool) -> None:
+    """Give the spots that stand out of a grey frame, in place, the light that they lost.
+
+    One faint spot's loss is hidden in its noise, but those of a neighbourhood are dimmed alike.
+    """
+    plane = image[..., 0]
+    if with_background:
+        plane += _spread(observed[..., 0] - plane, FLUX_WINDOW)
+    residual = observed[..., 0] - plane
+    noise = _spread(np.square(residual), FLUX_WINDOW) ** 0.5 / (2 * np.pi**0.5 * SPOT)
+    detail = plane - _spread(plane, MEAN_WINDOW)
+    spots = np.maximum(scipy.ndimage.gaussian_filter(detail, SPOT) - LEAST_SPOT * noise, 0)
+    aperture = scipy.ndimage.maximum_filter(spots, 5) > 0
+    lost, kept = (_spread(each * aperture, FLUX_WINDOW) for each in (residual, np.abs(detail)))
+    # With few spots about, the loss is too uncertain to mend.
+    gain = np.clip(lost / (kept + LEAST_FLUX * noise + 1e-12), 0, MOST_FLUX_GAIN)
+    plane += gain * aperture * np.maximum(detail, 0)
+
+
+def _spread(plane: Floats, window: float) -> Floats:
+    return from_cells(_local_mean(plane, window), CELL, plane.shape)[..., 0]
+
+
 def _local_ratio(above: Floats, below: Floats) -> Floats:
     return resize(_local_mean(above, MEAN_WINDOW) / _local_mean(below, MEAN_WINDOW), above.shape)
 
 
 def _local_mean(plane: Floats, window: float = WINDOW) -> Floats:
-    cells = np.asarray(Image.fromarray(plane).reduce(CELL))
-    return np.asarray(scipy.ndimage.gaussian_filter(cells, window / CELL))
+    return np.asarray(scipy.ndimage.gaussian_filter(cell_means(plane, CELL), window / CELL))

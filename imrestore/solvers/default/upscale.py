@@ -8,9 +8,11 @@ from imrestore.core.contrast import find_stretch
 from imrestore.core.errors import InputError
 from imrestore.core.progress import ignore_progress, part_of
 from imrestore.core.tiling import sample
+from imrestore.networks.denoiser import NETWORK_RANGE
 from imrestore.networks.upscaler import upscale
 from imrestore.operators.base import Identity, Operator
 from imrestore.operators.downsample import Resize
+from imrestore.solvers.check import ROUNDING
 from imrestore.solvers.default import denoise
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
@@ -49,7 +51,9 @@ def solve(problem: Problem, parameters: AutoParameters) -> Solution:
             _by_patches(problem, parameters.patches).image - large.image
         )
     method = "learned and nonlocal" if blends else "learned"
-    return replace(large, estimates={**clean.estimates, "method": method})
+    return replace(
+        large, estimates={**clean.estimates, "method": method}, noise=clean.noise or ROUNDING
+    )
 
 
 def solve_learned(problem: Problem, parameters: LearnedParameters) -> Solution:
@@ -58,8 +62,11 @@ def solve_learned(problem: Problem, parameters: LearnedParameters) -> Solution:
         raise InputError("the solver learned undoes a lone bicubic reduction only; use nonlocal")
     stretch = problem.measured.get("contrast") or find_stretch(sample(problem.observed))
     small, size = stretch.apply(problem.observed), problem.operator.input_shape
-    image = stretch.undo(upscale(small, size, parameters.views, problem.progress))
-    return Solution(image=image, measured={**problem.measured, "contrast": stretch})
+    tame = small.clip(*NETWORK_RANGE)
+    image = upscale(tame, size, parameters.views, problem.progress)
+    if (tame != small).any():  # The network would spread an outlier over all that it reaches.
+        image += Resize(small.shape, size, "bilinear").forward(small - tame)
+    return Solution(image=stretch.undo(image), measured={**problem.measured, "contrast": stretch})
 
 
 def _is_learned(operator: Operator) -> bool:

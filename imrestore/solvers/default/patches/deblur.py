@@ -1,17 +1,27 @@
 """Deconvolution, with a PSF that was given or estimated."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from msgspec import Meta
 from scipy import ndimage
 
-from imrestore.core.arrays import Bools, Floats
+from imrestore.core.arrays import Floats
 from imrestore.core.contrast import find_stretch
-from imrestore.core.imageops import pyramid_fill
+from imrestore.core.imageops import pyramid_fill, soften
 from imrestore.core.progress import Progress
-from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, sample, solve_in_tiles
+from imrestore.core.tiling import (
+    DEFAULT_TILE,
+    TileSize,
+    Window,
+    sample,
+    solve_in_tiles,
+    spread_crops,
+)
+from imrestore.estimation.blur.overlays import find_overlays
+from imrestore.estimation.impulses.screening import shows_sky
 from imrestore.estimation.noise.observed import CLIPPED, LEAST_CLIPPED, noise_behind
 from imrestore.estimation.noise.sigma import estimate_sigma
 from imrestore.operators.base import Operator, without_mask
@@ -29,6 +39,11 @@ FIRST_STRENGTH, LAST_STRENGTH = 40.0, 3.0
 LEAST_DAMPING, USUAL_DAMPING = 0.16, 0.55
 # A shorter PSF leaves no ghosts, and removing them would cost faint texture: up to 1 dB.
 GHOSTING_REACH = 10
+# In levels. A larger sigma than this over the white noise only covers for a kernel that is wrong,
+# and edges too sharp for it in this share of the picture then refute it: all would be ringing.
+MOST_UNSEEN_NOISE, REFUTING_SHARE = 8.0, 0.12
+# From this sigma, noise that is not white would be drawn out into filaments in flat areas.
+MOTTLE = 6.0
 # Pixels over which flat areas are smoothed. Narrower leaves more of their noise.
 GRAIN = 1.5
 # What counts as flat, in levels, beyond the noise. Higher removes ghosts nearer to edges, and
@@ -48,18 +63,16 @@ class DeblurParameters(Parameters, frozen=True, kw_only=True):
 
 def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
     """Find the image with the most alike patch groups that blurs to the observed one."""
-    observed, measured, estimates = problem.observed, dict(problem.measured), {}
-    blur, known = without_mask(problem.operator)
-    if parameters.sigma is None:
-        if "sigma" not in measured:
-            measured["sigma"] = noise_behind(
-                problem.operator, observed, is_estimated=problem.operator_estimated
-            )
-        estimates["sigma"] = measured["sigma"] / problem.level
-    sigma = measured["sigma"] if parameters.sigma is None else parameters.sigma * problem.level
+    observed, measured = problem.observed, dict(problem.measured)
+    blur = without_mask(problem.operator)[0]
     if "contrast" not in measured:
-        seen = sample(np.broadcast_to(True if known is None else known, observed.shape))
-        measured["contrast"] = find_stretch(sample(observed)[seen])
+        measured |= _measure(problem, parameters.sigma is None)
+    sigma = measured["sigma"] if parameters.sigma is None else parameters.sigma * problem.level
+    estimates = {"sigma": sigma / problem.level} if parameters.sigma is None else {}
+    most = MOST_UNSEEN_NOISE + 2 * measured["white"] if parameters.sigma is None else np.inf
+    if measured["refuted"]:
+        warning = "it is sharper than this blur allows, so it is unchanged; `sigma` forces it"
+        return Solution(image=observed, estimates=estimates, warnings=[warning], measured=measured)
     gain = measured["contrast"].gain
     noise = max(sigma * gain, LEAST_SIGMA)
     strength = (
@@ -67,7 +80,7 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
         max(LAST_STRENGTH * noise**0.5, 0.7 * noise) / gain,
     )
     search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
-    variance = (noise / gain) ** 2
+    variance, assumed = (noise / gain) ** 2, min(noise / gain, most)
     damping = _damping(blur, variance / strength[1] ** 2) * variance
     descent = Descent(
         search, parameters.rounds, strength, damping, momentum=0.7, network=parameters.network
@@ -76,10 +89,7 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
         start = smooth_start(problem.operator, observed, descent.damping / strength[0] ** 2)
         image = invert(problem.operator, observed, start, descent, problem.progress)
     else:
-        has_ghosts = problem.operator_estimated and blur.reach >= GHOSTING_REACH
-        if has_ghosts and "fine noise" not in measured:
-            measured["fine noise"] = estimate_sigma(observed, known)
-        tile = partial(_deblur_tile, problem, blur, known, descent, measured.get("fine noise"))
+        tile = partial(_deblur_tile, replace(problem, measured=measured), descent, assumed)
         margin = search.window + 4 * blur.reach
         image = solve_in_tiles(
             tile, observed.shape, problem.progress, margin=margin, size=parameters.tile
@@ -90,7 +100,30 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
         stopped="schedule finished",
         estimates=estimates,
         measured=measured,
+        noise=((0.0,), (assumed,)),
     )
+
+
+def _measure(problem: Problem, with_sigma: bool) -> dict[str, Any]:
+    observed, (blur, known) = problem.observed, without_mask(problem.operator)
+    seen = sample(np.broadcast_to(True if known is None else known, observed.shape))
+    white = sigma = estimate_sigma(observed, known)
+    if with_sigma:
+        sigma = noise_behind(
+            problem.operator, observed, is_estimated=problem.operator_estimated, white=white
+        )
+    sharp = [0.0]
+    if isinstance(blur, Blur) and known is None and sigma > MOST_UNSEEN_NOISE + 2 * white:
+        crops, noise = spread_crops(observed, 192, 192), max(min(sigma / 5, 4), white)
+        sharp = [float(find_overlays(x, x >= CLIPPED, blur.kernel, noise).mean()) for x in crops]
+    sky = known is None and shows_sky(observed)
+    return {
+        "sigma": sigma,
+        "white": white,
+        "contrast": find_stretch(sample(observed)[seen]),
+        "sky": sky,
+        "refuted": np.mean(sharp) > REFUTING_SHARE,
+    }
 
 
 def _damping(operator: Operator, noise_ratio: float) -> float:
@@ -107,15 +140,11 @@ def _damping(operator: Operator, noise_ratio: float) -> float:
 
 
 def _deblur_tile(
-    problem: Problem,
-    blur: Blur,
-    known: Bools | None,
-    descent: Descent,
-    fine_noise: float | None,
-    window: Window,
-    progress: Progress,
+    problem: Problem, descent: Descent, sigma: float, window: Window, progress: Progress
 ) -> Floats:
-    """Leave holes and clipped highlights unknown. Given the `fine_noise`, remove ghosts too."""
+    """Leave unknown the holes, the clipped highlights, and what was never blurred."""
+    blur, known = without_mask(problem.operator)
+    assert isinstance(blur, Blur)
     filled = blurred = problem.observed[window]
     unseen = blurred >= CLIPPED
     unseen &= problem.bounded and np.count_nonzero(unseen) > LEAST_CLIPPED
@@ -124,10 +153,27 @@ def _deblur_tile(
             return blurred
         filled, blurred = pyramid_fill(blurred, seen), np.where(seen, blurred, -np.inf)
         unseen |= ~seen
-    operator = OpenBlur(blurred.shape, blur.kernel, unseen)
-    image = invert(operator, blurred, operator.extend(filled), descent, progress)[operator.frame]
-    if fine_noise is not None:
-        remove_ringing(image, filled, blur.reach, fine_noise)
+    start = filled
+    if (sharp := find_overlays(filled, unseen, blur.kernel, sigma)).all():
+        return filled
+    if sharp.any():
+        start, blurred = pyramid_fill(filled, ~sharp), np.where(sharp, -np.inf, blurred)
+    operator, floor = OpenBlur(blurred.shape, blur.kernel, unseen | sharp), None
+    if problem.measured["sky"]:  # Sources add light, so nothing is darker than the sky about it.
+        side = 4 * blur.reach + 1
+        floor = operator.extend(ndimage.minimum_filter(soften(filled), (side, side, 1)))
+    image = invert(operator, blurred, operator.extend(start), descent, progress, floor)[
+        operator.frame
+    ]
+    white, behind = problem.measured["white"], problem.measured["sigma"]
+    if behind > max(MOTTLE, 2 * white):
+        remove_ringing(image, filled, max(blur.reach, 16), behind, 2 * GRAIN)
+    elif problem.operator_estimated and blur.reach >= GHOSTING_REACH:
+        remove_ringing(image, filled, blur.reach, white)
+    if sharp.any():
+        image += np.minimum(2 * ndimage.uniform_filter(sharp * np.float32(1), (3, 3, 1)), 1) * (
+            filled - image
+        )
     return image
 
 
@@ -142,15 +188,17 @@ SOLVER = Solver(
 )
 
 
-def remove_ringing(image: Floats, blurred: Floats, reach: int, sigma: float) -> None:
+def remove_ringing(
+    image: Floats, blurred: Floats, reach: int, sigma: float, grain: float = GRAIN
+) -> None:
     """Give `image`, in place, the tones of `blurred` where that is flat.
 
     Where the blurred picture is smooth over the PSF's whole reach, the sharp one almost surely is
     too, and what shows there are a wrong PSF's ghosts (Shan, Jia and Agarwala, 2008).
     """
-    tones = ndimage.gaussian_filter(blurred, (GRAIN, GRAIN, 0))
+    tones = ndimage.gaussian_filter(blurred, (grain, grain, 0))
     side = reach | 1
     detail = np.square(tones - ndimage.uniform_filter(tones, (side, side, 1))).mean(axis=2)
-    allowed = FLAT**2 + sigma**2 / (4 * np.pi * GRAIN**2)
+    allowed = FLAT**2 + sigma**2 / (4 * np.pi * grain**2)
     flatness = np.exp(-np.square(ndimage.uniform_filter(detail, side) / (2 * allowed)))
     image += flatness[..., None] * (tones - image)

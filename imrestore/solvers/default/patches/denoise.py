@@ -66,7 +66,11 @@ def solve(problem: Problem, parameters: DenoiseParameters) -> Solution:
         size=parameters.tile,
     )
     return replace(
-        unchanged, image=image, iterations=parameters.rounds, stopped="schedule finished"
+        unchanged,
+        image=image,
+        iterations=parameters.rounds,
+        stopped="schedule finished",
+        noise=((0.0,), (max(sigmas),)),
     )
 
 

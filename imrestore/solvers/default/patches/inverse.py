@@ -63,9 +63,14 @@ def smooth_start(operator: Operator, observed: Floats, weight: float) -> Floats:
 
 
 def invert(
-    operator: Operator, observed: Floats, start: Floats, descent: Descent, progress: Progress
+    operator: Operator,
+    observed: Floats,
+    start: Floats,
+    descent: Descent,
+    progress: Progress,
+    floor: Floats | None = None,
 ) -> Floats:
-    """Return the restored image. With no damping, it explains the observation exactly."""
+    """Return the image, above any `floor`. With no damping it explains the observation exactly."""
     estimate = previous = start
     search, groups = descent.search, dict[tuple[int, int], Groups]()
 
@@ -89,4 +94,6 @@ def invert(
             # The rounds take the 8 views in turn, as a free ensemble.
             learned = in_view(partial(denoise, sigma=NETWORK_STRENGTH * strength), ahead, index)
             estimate += NETWORK_SHARE * (learned - estimate)
+        if floor is not None:
+            np.maximum(estimate, floor, out=estimate)
     return estimate if descent.damping else operator.fit(estimate, observed)

@@ -1,0 +1,80 @@
+"""Check a result against its input: damaged again, it must give that back to within the noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from imrestore.core.arrays import Floats
+from imrestore.core.imageops import cell_means, from_cells, soften
+from imrestore.operators.base import Identity, without_mask
+from imrestore.solvers.interface import Problem, Solution
+
+ROUNDING = (0.0,), (0.5,)  # the noise of a picture that has no other
+CELL = 8  # Smaller cells find smaller faults, and their noise varies more by chance.
+# The residual may be so many times the noise, whose strength varies across a picture, and its mean
+# over a few cells so many. From there to twice that, the result gives way to the input.
+MOST_SIZE, MOST_SHIFT = 2.5, 1.0
+# No blur or reduction is known exactly, so this share of the local contrast is allowed as well.
+# Less would take a real PSF's errors for faults, or pixel art, which no reduction has made.
+BLUR_ERROR, REDUCTION_ERROR = 0.25, 0.6
+NOTABLE_SHARE = 0.002  # of the picture; less that is held back is only in the estimates
+
+
+def checked(problem: Problem, solution: Solution) -> Solution:
+    """Return the solution, taken back towards the input wherever it does not explain that.
+
+    Only a solver that states its `noise` is checked. The others fit exactly, or follow a paper.
+    """
+    observed, image = problem.observed, solution.image
+    if solution.noise is None or image is observed:
+        return solution
+    operator, known = without_mask(problem.operator)
+    predicted = operator.forward(image)
+    residual = observed - (predicted.clip(0, 255) if problem.bounded else predicted)
+    if known is not None:
+        residual *= known
+    # A blur brings in light from beyond the frame, of which the result holds nothing.
+    if reach := getattr(operator, "reach", 0) * (predicted.shape == image.shape):
+        residual[:reach] = residual[-reach:] = residual[:, :reach] = residual[:, -reach:] = 0
+    tone = cell_means(predicted, CELL)
+    noise = np.interp(tone, *solution.noise)
+    # A cell may hold an edge, and so the noise of brighter or darker places.
+    noise = np.maximum(noise, soften(soften(noise))) + 1e-6
+    if not isinstance(operator, Identity):
+        variance = cell_means(np.square(observed - from_cells(tone, CELL, observed.shape)), CELL)
+        error = BLUR_ERROR if observed.shape == image.shape else REDUCTION_ERROR
+        noise = np.hypot(noise, error / MOST_SIZE * np.sqrt(soften(variance)))
+    size = np.sqrt(cell_means(np.square(residual), CELL)) / MOST_SIZE
+    shift = np.abs(soften(cell_means(residual, CELL))) / MOST_SHIFT
+    doubt = np.clip(np.maximum(size, shift) / noise - 1, 0, 1)
+    if share := float(doubt.mean()):
+        image = _towards_input(
+            problem, image, np.maximum(doubt, np.minimum(2 * soften(doubt), doubt.max()))
+        )
+    if image.shape[2] == 3 and _is_grey(observed[:1]) and _is_grey(observed):
+        image = image.mean(axis=2, keepdims=True).repeat(3, axis=2)
+    warning = (
+        f"in {100 * share:.2g} % of the picture the result did not explain the input, so it was "
+        "held back there"
+    )
+    return replace(
+        solution,
+        image=image,
+        estimates={**solution.estimates, **({"held_back": share} if share else {})},
+        warnings=[*solution.warnings, *[warning] * (share > NOTABLE_SHARE)],
+    )
+
+
+def _towards_input(problem: Problem, image: Floats, doubt: Floats) -> Floats:
+    safe, known = problem.observed, without_mask(problem.operator)[1]
+    weight = from_cells(doubt, CELL, safe.shape) * (True if known is None else known)
+    if safe.shape != image.shape:
+        from imrestore.operators.downsample import Resize
+
+        weight = Resize(weight.shape, image.shape, "bilinear").forward(weight)
+        safe = Resize(safe.shape, image.shape, "lanczos").forward(safe)
+    return np.where(weight < 1, image + weight * (safe - image), safe)
+
+
+def _is_grey(image: Floats) -> bool:
+    return np.array_equal(image[..., :2], image[..., 1:])
