@@ -1,6 +1,6 @@
 """Render labelled pairs of screenshots in Chromium, for `benchmarks.screenshots`.
 
-A small page is drawn in several fonts, sizes, themes and scale factors. Each variant of it differs
+Two small pages are drawn in several fonts, sizes, themes and scale factors. Each variant differs
 either in rendering alone (same/) or by one change that a person would report (different/). One
 start of the browser draws a whole sheet of variants.
 """
@@ -48,6 +48,11 @@ a { color: var(--accent); text-decoration: underline }
 .count { width: 20px; border-radius: 50%; font-size: 12px; line-height: 20px; text-align: center;
   background: var(--ink); color: var(--card) }
 .banner { height: 22px; background: linear-gradient(100deg, var(--accent), var(--page)) }
+.field { margin: 7px 0; padding: 2px 8px; width: 170px; border-radius: 4px;
+  border: 1px solid color-mix(in srgb, var(--ink) 24%, var(--card)) }
+.chip { padding: 4px 12px; border-radius: 4px; background: var(--rule) }
+.panel { margin: 10px 0; padding: 4px 10px; width: 150px; border-radius: 8px;
+  border: 1px solid var(--quiet) }
 """
 PAGE = """<div class="card"><h1>Invoice {number}</h1>
 <div class="row"><span class="item">A {word} licence</span><span>{price}</span></div>
@@ -61,6 +66,12 @@ PAGE = """<div class="card"><h1>Invoice {number}</h1>
 <path class="tick" d="m80 16 3 3 5-6" stroke="var(--ink)" stroke-width="1.5"/></svg>
 <span class="badge"></span><span class="count">{count}</span><input type="checkbox" {ticked}></div>
 <div class="banner"></div></div>"""
+FORM = """<div class="card"><h1>Delivery</h1><div class="field">Flat 12, Quay Road</div>
+<small><span class="hint">We never share it.</span> <a>Why?</a></small>
+<div class="panel">Leave by the gate</div>
+<div class="tools"><span class="button">Save</span><span class="chip">Not now</span>
+<svg width="20" height="20" fill="none" stroke="var(--ink)" stroke-width="1.5">
+<path d="M3 10h13m-5-5 5 5-5 5"/></svg></div></div>"""
 
 DIGITS = ["38", "68", "08", "56", "98", "17", "09", "35"]
 WORDS = [("file", "fire"), ("cost", "cast"), ("fill", "flll"), ("seat", "seal"), ("nut", "hut")]
@@ -92,6 +103,29 @@ CHANGES = {
     "badge-gone": "& .badge { visibility: hidden }",
     "tick-gone": "& .tick { visibility: hidden }",
     "shadow-gone": "& .card { box-shadow: none }",
+}
+FORM_NOISE = NOISE | {
+    "one-label": "& .field { text-indent: .5px }",
+    "one-button": "& .button { transform: translate(.5px, .3px) }",
+    "one-panel": "& .panel { will-change: transform; transform: translate(.4px, .5px) }",
+    "one-icon": "& svg { transform: translate(-.6px, .4px) }",
+}
+FORM_CHANGES = {
+    "border-darker": "& .field { border-color: color-mix(in srgb, var(--ink) 38%, var(--card)) }",
+    "border-paler": "& .field { border-color: color-mix(in srgb, var(--ink) 12%, var(--card)) }",
+    "border-hue": "& .panel { border-color: var(--accent) }",
+    "border-dashed": "& .field { border-style: dashed }",
+    "border-dotted": "& .panel { border-style: dotted }",
+    "field-radius": "& .field { border-radius: 10px }",
+    "panel-radius": "& .panel { border-radius: 2px }",
+    "button-radius": "& .button { border-radius: 3px }",
+    "chip-radius": "& .chip { border-radius: 12px }",
+    "button-shadow": "& .button { box-shadow: 0 1px 3px #0006 }",
+    "panel-shadow": "& .panel { box-shadow: 0 1px 4px color-mix(in srgb, var(--ink) 20%, #0000) }",
+    "button-moved-2px": "& .button { position: relative; left: 2px }",
+    "field-moved-2px": "& .field { position: relative; top: 2px }",
+    "text-moved-2px": "& .hint { position: relative; left: 2px }",
+    "icon-moved-2px": "& svg { position: relative; top: -2px }",
 }
 # Another machine: fontconfig's settings, and Chromium's own flags.
 MACHINES = {
@@ -143,6 +177,12 @@ def variants(look: str, chance: random.Random) -> list[Variant]:
     return found
 
 
+def form_variants(look: str) -> list[Variant]:
+    """Return the form itself, then its variants."""
+    kinds = {"ref": {"": ""}, "same": FORM_NOISE, "different": FORM_CHANGES}
+    return [Variant(look, k, name, FORM, css) for k in kinds for name, css in kinds[k].items()]
+
+
 def draw(
     cells: list[Variant], looks: dict[str, str], scale: float, machine: tuple[str, str]
 ) -> list[np.ndarray]:
@@ -184,7 +224,7 @@ def screenshot(html: str, height: int, scale: float, machine: tuple[str, str]) -
         return np.asarray(Image.open(folder / "sheet.png").convert("RGB"))
 
 
-def write_pairs(folder: Path, seed: int) -> None:
+def write_pairs(folder: Path, seed: int, forms: bool = False) -> None:
     """Fill same/ and different/ in `folder`, each with ref/ and new/."""
     chance, noise = random.Random(seed), np.random.default_rng(seed)
     fonts, themes = chance.sample(FONTS, len(FONTS)), chance.sample(list(THEMES), len(THEMES))
@@ -199,7 +239,9 @@ def write_pairs(folder: Path, seed: int) -> None:
             look = f"{font.replace(' ', '')}-{size}-{theme}-{scale}x"
             looks[look] = f"{colours} font: {size}px '{font}'"
         drawn += count
-        cells = [variant for look in looks for variant in variants(look, chance)]
+        cells = [
+            cell for look in looks for cell in (form_variants(look) if forms else variants(look, chance))
+        ]
         pictures = list(zip(cells, draw(cells, looks, scale, GREY_TEXT), strict=True))
         originals = {cell: pixels for cell, pixels in pictures if cell.label == "ref"}
         for cell, pixels in originals.items():

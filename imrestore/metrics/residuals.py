@@ -18,6 +18,7 @@ CELL = 4
 
 _PHASES = 4  # Shifts to a pixel. Fewer are quicker, but leave more of a mere shift behind.
 _REACH = 6  # In phases. Half a CSS pixel at a scale factor of 3 fits; a move by 2 pixels does not.
+_RUN, _ACROSS = 11, 5  # Longer than a glyph's stem, and as wide as a border with its shadow.
 # Less blur shows finer detail, but also how a stem falls on the pixel grid.
 _SHAPE_BLUR = gaussians(0.9, np.arange(_PHASES) / _PHASES)
 # Larger windows tell more glyphs apart, but straddle neighbours that were placed apart.
@@ -80,6 +81,39 @@ def new_ink(levels: Array, reference: Array, test: Array) -> Array:
     # A rule may move apart from the text beside it; if it is lost, its shape tells.
     marks: Array = excess - dilate(erode(excess, 1, 7), 1, 7)
     return marks
+
+
+def stray_ink(levels: Array) -> Array:
+    """Return how far a pixel lies outside the other image, where that is flat a pixel around."""
+    low, high = erode(levels, 3, 3).astype(np.int16), dilate(levels, 3, 3).astype(np.int16)
+    low, high = (3 * low - 2 * high)[::-1], (3 * high - 2 * low)[::-1]
+    excess: Array = np.maximum(levels - high, low - levels).max(axis=0)
+    return excess
+
+
+def line_ink(levels: Array, least: float) -> Array:
+    """Return the ink that a horizontal line gains or loses all along, past what a shift brings.
+
+    Across the line, a shift by a pixel changes a window's sum by no more than the difference
+    between what enters at one end and what leaves at the other. And resampling does not quite
+    keep ink, so a gain counts only where nothing near it is lost.
+    """
+    change, reach = levels[1].astype(np.int16) - levels[0], _ACROSS // 2
+    change *= np.abs(change) > least
+    gained = sum(np.roll(change, rows, axis=0) for rows in range(-reach, reach + 1))
+    ends = [np.roll(levels, rows, axis=1) for rows in (reach + 1, reach, -reach, -reach - 1)]
+    brought = np.ptp(ends, axis=0).min(axis=0)
+    lost = dilate(np.array([-change, change]), _ACROSS + 2, 1).clip(0)
+    excess: Array = erode(np.array([gained, -gained]) - brought - 2 * lost, 1, _RUN).max(axis=0)
+    return excess
+
+
+def ridges(levels: Array, thickness: int, length: int) -> Array:
+    """Return the contrast of the horizontal lines that are thinner than `thickness`."""
+    opened = dilate(erode(levels, thickness, 1), thickness, 1)
+    closed = erode(dilate(levels, thickness, 1), thickness, 1)
+    found: Array = np.max([erode(distance(levels, by), 1, length) for by in (opened, closed)], 0)
+    return found
 
 
 def new_colour(channel: Floats) -> Array:

@@ -13,8 +13,15 @@ slant
 lone mark
     a few pixels changed strongly, and nothing else near them did: l for i, in small print.
 
-The constants, here and in `residuals`, were chosen on the pages of ``benchmarks.screenshots``
-(seed 0), and on confusable glyphs of 11 to 16 pixels in eight fonts.
+Two more are too strict for a page that was drawn anew, and are kept apart:
+
+stray ink
+    ink lies more than a pixel from any in the other image: a corner's radius, a move by 2 pixels.
+line
+    a straight line gains or loses ink all along: a border's colour, a shadow.
+
+The constants, here, in `residuals` and in `visible_changes`, were chosen on the pairs of
+``benchmarks.screenshots`` (seed 0), and on confusable glyphs of 11 to 16 pixels in eight fonts.
 """
 
 import numpy as np
@@ -40,6 +47,9 @@ _THRESHOLDS = {
     "slant": (0.055, 0.0, 0.055, 0.20),
     "lone mark": (0.330, 0.0, 0.33, 0.70),
 }
+# The strict tests' thresholds, as shares of the contrast. Lower ones find paler shadows; higher
+# ones forgive a single element that was resampled. A line's contrast counts as so much greater.
+_STRAY_SHARE, _LINE_SHARE, _LINE_OFFSET = 0.33, 0.1, 100
 # Noise is made of three mean differences, each with a weight and a limit: what the best shifts
 # leave, what they explain, and what only vertical ones do. More forgives an underline that moves
 # apart from its text, and misses small digits on a shifted page.
@@ -57,7 +67,7 @@ _LONE_PIXELS = 28  # Three commas. More admits the anti-aliasing of a small icon
 _LONE_SHAPE = 0.028  # Above what a shifted line's end leaves, below a comma of 11 pixels.
 _ALIASED_PIXELS = 8  # More would miss the end of a short line; fewer would excuse a comma.
 _CONTRAST_OFFSET = 10  # Lower finds fainter hairlines, and nears the banding of gradients.
-_EDGE = 24  # Contrast that makes an edge: above gradients and grain, below pale text.
+EDGE = 24  # Contrast that makes an edge: above gradients and grain, below pale text.
 # Contexts, in cells, which count as holding at least so many edge pixels. With less, a change
 # raises its own threshold; with more, one shifted label is lost among its still neighbours.
 _WORD, _LINES, _LEAST_EDGES = (7, 11), (13, 25), 600
@@ -69,6 +79,9 @@ _RIM = 11  # A window's side. Things that shift in or out of view disturb the te
 
 def visibility(both: Floats, lumas: list[Floats], unseen: Bools | None) -> Floats:
     """Return for each cell how many times the difference exceeds what rendering explains.
+
+    The three planes are by the five tests, by the strict ones, and by the five but only where
+    there is no thin straight line in both images.
 
     `both` is (2, channels, height, width) in levels of 255, with `MARGIN` around whole cells. Each
     of `lumas` is the (2, height, width) brightness over one background. `unseen` is what lies
@@ -85,16 +98,16 @@ def visibility(both: Floats, lumas: list[Floats], unseen: Bools | None) -> Float
             for channel in both.swapaxes(0, 1)
         ]
     )
-    found = np.max([ratio for luma in lumas for ratio in _ratios(luma, colour, unseen)], axis=0)
+    found = np.max([_ratios(luma, colour, unseen) for luma in lumas], axis=0)
     strong = window_sums(block_maxima(raw, CELL) > _SPECK_LEVELS, 3, 3) > 0
     large = window_sums(cell_sums(raw > LEAST_DIFFERENCE), 3, 3) >= _SPECK_PIXELS
     inside = slice(MARGIN // CELL, -MARGIN // CELL)
-    visible: Floats = (found * (strong | large))[inside, inside]
+    visible: Floats = (found * (strong | large))[:, inside, inside]
     return visible
 
 
 def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
-    """Return each test's residual over its threshold, for each cell."""
+    """Return the planes of `visibility` for one background."""
     levels = rounded(luma)
     ranges = contrast(levels, 7)
     scale = np.zeros(ranges.shape, np.float32)
@@ -109,7 +122,7 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
         shape, sideways = np.minimum(found, dilate(unshifted, 3, 3))
 
     # The mean difference of the edges in each context: after shifts, after sideways ones, before.
-    weights = (ranges > _EDGE) * scale
+    weights = (ranges > EDGE) * scale
     sums = [cell_sums(plane * weights) for plane in (shape, sideways, unshifted)]
     edges = [window_sums(cell_sums(weights > 0), *size) for size in (_WORD, _LINES)]
     left, level, before = (
@@ -122,9 +135,9 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
     noise = sum(np.minimum(weight * term, most) for term, (weight, most) in terms)
 
     risen = np.minimum(sideways - shape, shape) * enlarged(vertical < _LEVEL_NOISE)
-    glyphs = np.where(
-        _near_rules(levels, ranges), _RULE_SHARE * shape, shape + _LEVEL_SHARE * risen
-    )
+    is_rule = residuals.ridges(levels, 3, 11) > np.maximum(ranges // 3, EDGE)
+    near_rules = dilate(is_rule, 5, 31).all(axis=0)
+    glyphs = np.where(near_rules, _RULE_SHARE * shape, shape + _LEVEL_SHARE * risen)
     ink = residuals.new_ink(levels, phases[0, 0], blurred)
     is_sheared = (left[0] > _SLANT_NOISE) & (left[0] > _SLANT_SHARE * before[0])
     changed = distance(levels[0], levels[1]) > LEAST_DIFFERENCE
@@ -140,18 +153,29 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
     }
     counted = True if unseen is None else _counted(unseen, differs)
     aliased = _aliased(levels, changed)
-    return [
-        block_maxima(tests[name] * counted, CELL)
-        / np.where(aliased, loose, np.minimum(calm + rise * noise, most))
-        for name, (calm, rise, most, loose) in _THRESHOLDS.items()
-    ]
+    usual = np.maximum.reduce(
+        [
+            block_maxima(tests[name] * counted, CELL)
+            / np.where(aliased, loose, np.minimum(calm + rise * noise, most))
+            for name, (calm, rise, most, loose) in _THRESHOLDS.items()
+        ]
+    )
+    turned = np.ascontiguousarray(levels.swapaxes(1, 2))
+    across, ruled = _lines(levels, enlarged(aliased))
+    down, ruled_down = _lines(turned, enlarged(aliased.T))
+    stray = residuals.stray_ink(levels)
+    strict = np.maximum(stray * (stray > _LEAST_INK) * scale / _STRAY_SHARE, np.maximum(across, down.T))
+    strict = block_maxima(strict * (scale > 0) * counted, CELL)
+    return [usual, strict, usual * ~block_maxima(ruled | ruled_down.T, CELL)]
 
 
-def _near_rules(levels: Array, ranges: Array) -> Bools:
-    """Return the pixels beside a thin horizontal line, as strong as the text, in both images."""
-    opened, closed = dilate(erode(levels, 3, 1), 3, 1), erode(dilate(levels, 3, 1), 3, 1)
-    ridges = np.maximum(*(erode(distance(levels, other), 1, 11) for other in (opened, closed)))
-    return np.asarray(dilate(ridges > np.maximum(ranges // 3, _EDGE), 5, 31).all(axis=0))
+def _lines(levels: Array, aliased: Bools) -> tuple[Floats, Bools]:
+    """Return the ratio of the test of horizontal lines, and the pixels near one in both images."""
+    ranges = (dilate(levels, 5, 1) - erode(levels, 5, 1)).min(axis=0)
+    # Without anti-aliasing, a line is up to a pixel wider or narrower.
+    excess = residuals.line_ink(levels, LEAST_DIFFERENCE) - ranges * aliased
+    ratios = excess / (_LINE_SHARE * (ranges + np.float32(_LINE_OFFSET)))
+    return ratios, np.asarray(dilate(residuals.ridges(levels, 5, 15) > EDGE, 9, 23).all(axis=0))
 
 
 def _counted(unseen: Bools, differs: Bools) -> Bools:

@@ -1,20 +1,35 @@
-"""The number of regions in which a person would see a change."""
+"""The number of regions in which a person would see a change.
 
+A change is somewhere; rendering noise is everywhere. So what counts depends on the share of the
+page's detail that was drawn anew, and on how roughly. On a still page the strict tests apply. On
+one from another renderer, a change must stand out from that renderer's own noise.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Bools, Floats
 from imrestore.core.threads import thread_map
 from imrestore.metrics.alignment import Alignment, align
-from imrestore.metrics.boxes import Box, bounds_of, connected_boxes
+from imrestore.metrics.boxes import Box, block_maxima, bounds_of, connected_boxes
+from imrestore.core.errors import InputError
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.residuals import CELL
-from imrestore.metrics.visibility import LEAST_DIFFERENCE, MARGIN, visibility
+from imrestore.metrics.visibility import EDGE, LEAST_DIFFERENCE, MARGIN, visibility
 
 _TILE = 512, 192  # Larger tiles waste less on margins; smaller ones stay in the cache.
 _GAP = 3  # In cells. Changes nearer than this are one region: the letters of a word, not two rows.
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+# Between these shares of its detail, a page turns from still to redrawn. Lower ones would take one
+# moved field for noise; higher ones, a plot whose labels alone were drawn otherwise for a change.
+_SHARES = 0.2, 0.3
+_LEAST_REDRAWN = 60  # In cells: a few words. Fewer tell nothing of the renderer.
+# Between these strengths of the roughest tenth, noise turns from a shift to another renderer's,
+# and the thresholds rise so many times. More would miss a changed digit. Thin lines get more,
+# since renderers snap their width to whole pixels or do not.
+_ROUGHNESS, _LENIENCE, _LINE_LENIENCE = (0.25, 0.42), 1.7, 4.5
 
 
 class Change(NamedTuple):
@@ -27,38 +42,79 @@ class Change(NamedTuple):
     strength: float | None
 
 
-def visible_changes(pair: Pair) -> int:
+def visible_changes(pair: Pair, sensitivity: float = 1) -> int:
     """Return the number of regions."""
-    return len(pair.once(find_changes)[0])
+    if not 0 < sensitivity < math.inf:
+        raise InputError(f"`sensitivity` cannot be {sensitivity}; give a number above 0")
+    return len(find_changes(pair, sensitivity)[0])
 
 
-def locate(pair: Pair) -> Box:
+def locate(pair: Pair, sensitivity: float) -> Box:
     """Return the first of the regions."""
-    return pair.once(find_changes)[0][0].region
+    return find_changes(pair, sensitivity)[0][0].region
 
 
-def find_changes(pair: Pair) -> tuple[list[Change], Alignment | None]:
+def passing_sensitivity(pair: Pair, sensitivity: float, limit: int) -> float | None:
+    """Return a lower sensitivity, of two digits, at which no more than `limit` regions are left."""
+    changes, _ = find_changes(pair, sensitivity)
+    for strength in (change.strength for change in changes[limit::-1] if change.strength):
+        bound = sensitivity / (strength + 0.005)  # It was rounded.
+        scale = 10 ** (1 - math.floor(math.log10(bound)))
+        if visible_changes(pair, lower := math.floor(bound * scale) / scale) <= limit:
+            return float(lower)
+    return None
+
+
+def find_changes(pair: Pair, sensitivity: float = 1) -> tuple[list[Change], Alignment | None]:
     """Return the regions, the most striking first, and the alignment that they were found under."""
-    if (pair.has_one_height and not pair.once(_regions)) or not (alignment := pair.once(align)):
-        return pair.once(_regions), None
-    moves = [Change(move.box, None) for move in alignment.moves]
-    return moves + _regions(alignment.pair), alignment
+    is_plain = pair.has_one_height and pair.once(_strengths).max() * sensitivity <= 1
+    alignment = None if is_plain else pair.once(align)
+    judged = alignment.pair if alignment else pair
+    cells, frame = judged.once(_strengths) * sensitivity, judged.frame
+    changes = [
+        Change(box.enlarged(CELL).within(frame), round(float(cells[box.slices].max()), 2))
+        for box in connected_boxes(cells > 1, _GAP)
+    ]
+    moves = [Change(move.box, None) for move in alignment.moves] if alignment else []
+    return moves + sorted(changes, key=lambda change: -(change.strength or 0)), alignment
 
 
-def _regions(pair: Pair) -> list[Change]:
-    grid = pair.frame.reduced(CELL)
-    cells = np.zeros((grid.height, grid.width), np.float32)
+def _strengths(pair: Pair) -> Floats:
+    """Return the strength of the change in each cell."""
+    ratios = np.zeros((3, *pair.frame.reduced(CELL).shape), np.float32)
+    redrawn = np.zeros(ratios.shape[1:], bool)
 
     def fill(tile: Box) -> None:
         if box := _differing(pair, tile):
-            cells[box.slices] = _visibility(pair, box.enlarged(CELL).grown(MARGIN))
+            ratios[:, *box.slices] = _visibility(pair, box.enlarged(CELL).grown(MARGIN))
+            redrawn[box.slices] = _details(pair, box, moved=True)
 
-    thread_map(fill, pair.frame.cut(*_TILE))
-    changes = [
-        Change(box.enlarged(CELL).within(pair.frame), round(float(cells[box.slices].max()), 2))
-        for box in connected_boxes(cells > 1, _GAP)
-    ]
-    return sorted(changes, key=lambda change: -(change.strength or 0))
+    thread_map(fill, tiles := pair.frame.cut(*_TILE))
+    usual, strict, unruled = ratios
+    count, details = int(redrawn.sum()), 0
+    for tile in tiles:
+        if count <= _SHARES[0] * details:  # The rest of a still page need not be looked at.
+            return np.maximum(usual, strict)
+        details += int(_details(pair, tile.reduced(CELL)).sum())
+    anew = np.interp(count / max(details, 1), _SHARES, (0, 1))
+    roughness = np.quantile(usual[redrawn], 0.9) if count >= _LEAST_REDRAWN else 0
+    lenience = anew * np.interp(roughness, _ROUGHNESS, (0, 1))
+    usual /= 1 + lenience * (_LINE_LENIENCE - 1)
+    unruled /= 1 + lenience * (_LENIENCE - 1)
+    strict *= 1 - anew
+    return np.asarray(ratios.max(axis=0))
+
+
+def _details(pair: Pair, cells: Box, moved: bool = False) -> Bools:
+    """Return which of the cells hold a glyph, a curve or a corner; or only those whose ink `moved`.
+
+    Ink that moves makes some pixels lighter and others darker, as another colour does not.
+    """
+    old, new = pair.read(cells.enlarged(CELL).grown(1)).mean(axis=1) * (255 / pair.data_range)
+    here, change = old[1:-1, 1:-1], (new - old)[1:-1, 1:-1]
+    steps = np.minimum(np.abs(here - old[:-2, 1:-1]), np.abs(here - old[1:-1, :-2]))
+    signs = [change > LEAST_DIFFERENCE, change < -LEAST_DIFFERENCE] if moved else []
+    return np.asarray(np.all([block_maxima(flags, CELL) for flags in (steps > EDGE, *signs)], 0))
 
 
 def _differing(pair: Pair, tile: Box) -> Box | None:
