@@ -240,7 +240,9 @@ def write_pairs(folder: Path, seed: int, forms: bool = False) -> None:
             looks[look] = f"{colours} font: {size}px '{font}'"
         drawn += count
         cells = [
-            cell for look in looks for cell in (form_variants(look) if forms else variants(look, chance))
+            cell
+            for look in looks
+            for cell in (form_variants(look) if forms else variants(look, chance))
         ]
         pictures = list(zip(cells, draw(cells, looks, scale, GREY_TEXT), strict=True))
         originals = {cell: pixels for cell, pixels in pictures if cell.label == "ref"}

@@ -1,11 +1,12 @@
 """Count the false alarms and misses of ``visible-changes``, beside pixelmatch and odiff.
 
     npm install --prefix DIR pixelmatch pngjs odiff-bin
-    python -m benchmarks.screenshots --npm DIR [--seed N] [FOLDER]
+    python -m benchmarks.screenshots --npm DIR [--seed N] [--kind KIND] [FOLDER]
 
 FOLDER holds same/ and different/, each with ref/ and new/. If it does not exist, or is not given,
-pairs are rendered in Chromium. The gate's constants were chosen on seed 0. Each peer runs at its
-default threshold and ignores anti-aliasing, and a pair fails if any pixel is left.
+pairs are rendered: pages and forms in Chromium, or plots and documents by PDFium, poppler and
+matplotlib. The gate's constants were chosen on seed 0. Each peer runs at its default threshold and
+ignores anti-aliasing, and a pair fails if any pixel is left.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from benchmarks import screenshot_pages
 from benchmarks.processes import IMRESTORE
 
 LABELS = {"same": "false alarms", "different": "misses"}
@@ -99,13 +101,16 @@ def main() -> None:
         "--npm", type=Path, help="where the peers are installed; else they are left out"
     )
     parser.add_argument("--seed", type=int, default=1, help="chooses the fonts, sizes and digits")
+    parser.add_argument("--kind", choices=["pages", "forms", "documents"], default="pages")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = (arguments.folder or Path(scratch, "pairs")).absolute()
-        if not folder.exists():
-            from benchmarks.screenshot_pages import write_pairs
+        if not folder.exists() and arguments.kind == "documents":
+            from benchmarks import screenshot_documents
 
-            write_pairs(folder, arguments.seed)
+            screenshot_documents.write_pairs(folder, arguments.seed)
+        elif not folder.exists():
+            screenshot_pages.write_pairs(folder, arguments.seed, arguments.kind == "forms")
         tabulate(folder, arguments.npm)
 
 

@@ -97,9 +97,7 @@ def _compare(
         comparison.compare_all()
         return comparison.finished()[0]
 
-    record = run() if baseline.exists() else None
-    if update and not (record and record.status == "passed"):
-        record = run(update=True)
+    record = run(update=update) if update or baseline.exists() else None
     if record and record.status == "passed":
         new.unlink()
         return None

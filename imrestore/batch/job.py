@@ -38,6 +38,7 @@ class Job:
     """
 
     def __init__(self, task: Task, paths: Paths, skip_existing: bool) -> None:
+        self._backups: dict[Path | None, str] = {}
         if paths.backup and not paths.in_place:
             raise InputError("`backup` keeps what `in_place` would replace; add that, or drop it")
         self._task, self._config, self._skip_existing = task, task.config(), skip_existing
@@ -73,7 +74,11 @@ class Job:
 
         def finish(index: int, record: Record) -> None:
             if (output := self._items[index].output) and not record.error:
-                record = replace(record, output=str(output))
+                record = replace(record, output=str(output), backup=self._backups.get(output))
+            if record.previews:  # An archive's would otherwise fill the memory.
+                from imrestore.reports.thumbnails import lightened
+
+                record = replace(record, previews=lightened(record.previews, len(self.records)))
             self.records[index] = replace(record, parameters=record.parameters or self._config)
             advance(index, 1.0)
             on_record(self.records[index])
@@ -135,7 +140,7 @@ class Job:
 
     def _before_replacing(self, item: Item, output: BinaryIO, record: Record) -> None:
         if self._paths.backup and _is_in_place(item) and record.changed is not False:
-            _back_up(item.source.path)
+            self._backups[item.output] = str(_back_up(item.source.path))
         if self._journal:
             self._journal.add(output, record)
 
@@ -204,7 +209,7 @@ def _is_in_place(item: Item) -> bool:
     return identity(item.source.path) in map(identity, _outputs(item))
 
 
-def _back_up(path: Path) -> None:
+def _back_up(path: Path) -> Path:
     """Copy a file beside itself, and replace no earlier backup: that may be the only original."""
     names = (f"{path.name}{f'.{number}' * (number > 1)}.bak" for number in count(1))
     for backup in map(path.with_name, names):
@@ -213,9 +218,10 @@ def _back_up(path: Path) -> None:
                 shutil.copyfileobj(original, copy)
             with suppress(OSError):
                 shutil.copystat(path, backup)
-            return
+            break
         if is_file(backup) and filecmp.cmp(path, backup, shallow=False):
-            return
+            break
+    return backup
 
 
 def _write_standard_output(data: bytes) -> None:

@@ -31,6 +31,12 @@ _gates = together(
 @click.argument("test", type=PATH)
 @_gates
 @click.option(
+    "--sensitivity",
+    type=float,
+    metavar="X",
+    help="Of visible changes: over 1 finds fainter ones, under 1 only the plainest.  [default: 1]",
+)
+@click.option(
     "--metrics",
     multiple=True,
     metavar="LIST",
@@ -58,7 +64,12 @@ _gates = together(
     type=PATH,
     help="Write a picture of the differences; for folders, a folder of such pictures.",
 )
-@click.option("--update", is_flag=True, help="Accept TEST: add, replace and delete images in REF.")
+@click.option(
+    "--update",
+    is_flag=True,
+    help="Accept TEST: add and delete images in REF, and replace those that fail; with no gate, "
+    "all that differ.",
+)
 @click.option(
     "--only",
     multiple=True,
@@ -100,7 +111,7 @@ def metric(as_json: bool, jobs: int | None, limits: list[str], quiet: bool, **gi
 
     REF and TEST are two files, or two folders whose images are matched by relative path. A
     comparison fails (status 1) if a gate does, if the sizes differ, or if an image is in only one
-    of the folders. With no gate, any scores are accepted.
+    of the folders. With no gate, any scores are accepted. PDFs are compared page by page.
 
     \b
     Examples:

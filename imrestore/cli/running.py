@@ -11,6 +11,7 @@ from imrestore.batch.job import Job
 from imrestore.batch.paths import Paths
 from imrestore.cli.exits import BAD_INPUT, echo, print_error, print_warning
 from imrestore.cli.progress import Bar, above_bar
+from imrestore.cli.repeating import repetition
 from imrestore.core.errors import InputError
 from imrestore.io.files.limits import Limits, parse_limits
 from imrestore.pipeline.task import Task
@@ -68,7 +69,7 @@ def run_task(command: str, task: Task, run: RunOptions) -> None:
         with Bar(len(job.records), command, run.quiet) as bar:
             job.run(run.jobs, run.scheduler, bar.advance, lambda record: _print(record, run))
     finally:
-        report = Report(command, job.records)
+        report = Report(command, job.records, **repetition())
         if run.as_json:
             echo(render_report(report, ".json"), nl=False)
         for path in run.paths.reports:

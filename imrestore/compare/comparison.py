@@ -78,7 +78,8 @@ def _compare(
         from imrestore.compare.previews import comparison_previews
 
         record = replace(record, previews=comparison_previews(before, after, marks))
-    if request.update and not record.identical:
+    # With no gate nothing fails, and then the baseline is to be the same as the test image.
+    if request.update and (record.failures or not (criteria.gates or record.identical)):
         record = replace(record, failures=(), updated=accept(match, data, new, request.limits))
     return replace(record, status="failed" if record.failures else "passed")
 
@@ -102,7 +103,7 @@ def _with_changes(
 ) -> tuple[Record, Marks]:
     """Return the record and its marks with the regions and moves that are called for."""
     if criteria.finds_changes:
-        changes, alignment = marks.pair.once(find_changes)
+        changes, alignment = find_changes(marks.pair, criteria.sensitivity)
         regions = [change.region for change in changes if change.strength]
         marks = Marks(marks.pair, alignment, regions, None if changes else marks.worst)
         record = replace(record, changes=changes[:_MOST_CHANGES])

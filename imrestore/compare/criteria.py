@@ -18,6 +18,7 @@ TYPES: dict[str, Any] = {
     **{key: (int | str if row.is_count else float) | None for key, row in _GATE_KEYS.items()},
     "ignore": list[str | tuple[int, int, int, int]],
     "ignore_mask": list[str],
+    "sensitivity": float,
     "size_tolerance": int,
     "channels": Channels,
     "data_range": float | None,
@@ -29,6 +30,7 @@ TYPES: dict[str, Any] = {
 
 _RANGES = {
     **{key: (*row.limits, row.advice) for key, row in _GATE_KEYS.items()},
+    "sensitivity": (1e-6, math.inf, "a number above 0, such as 0.7"),
     "size_tolerance": (0, math.inf, "a number of pixels, such as 1"),
     "data_range": (1e-30, 1e30, "the distance from black to white, such as 4095"),
     "csim_k1": (0, math.inf, "a number of at least 0"),
@@ -45,6 +47,7 @@ class Criteria:
     gates: Mapping[str, float | str] = field(default_factory=dict)
     ignore: Sequence[Box] = ()
     ignore_mask: Sequence[Path] = ()
+    sensitivity: float = 1.0
     size_tolerance: int = 0
     channels: Channels = "auto"
     data_range: float | None = None
@@ -81,7 +84,9 @@ class Criteria:
 
     def parameters(self, metric: Metric) -> dict[str, Any]:
         """Return the keywords of the metric's own."""
-        return {name: getattr(self, f"{metric.name}_{name}") for name in metric.parameters}
+        return {
+            key.removeprefix(f"{metric.name}_"): getattr(self, key) for key in metric.parameters
+        }
 
     def as_config(self) -> dict[str, Any]:
         """Return the config that gives these criteria."""

@@ -19,7 +19,7 @@ from imrestore.reports.thumbnails import encode_exactly, encode_view, tinted
 # An overview's sharpness against the page's weight. A long page may have more than a photograph.
 _AREA, _WIDTH, _LONGEST_SIDE = 800 * 600, 640, 8000
 # A close-up's context against its magnification: for photographs, and from a glyph to a panel.
-_PHOTO_CLOSE_UP, _LEAST_CLOSE_UP, _LARGEST_CLOSE_UP = (240, 160), (104, 64), (800, 400)
+_PHOTO_CLOSE_UP, _LEAST_CLOSE_UP, _LARGEST_CLOSE_UP = (800, 600), (104, 64), (800, 400)
 _MOST_CLOSE_UPS = 24  # Against the page's weight.
 
 
@@ -40,8 +40,7 @@ def restoration_previews(
         pair = pair_of(before, after, Criteria())
         worst = locate(pair) if pair.once(differences).changed else None
         shown = Marks(pair, worst=worst)
-    wanted = worst and max(frame[2:]) > _PHOTO_CLOSE_UP[0]
-    close = [_window(worst, frame, *_PHOTO_CLOSE_UP)] if worst and wanted else []
+    close = [(worst or frame).window(frame, *_PHOTO_CLOSE_UP)]
     previews = comparison_previews(before, after, shown, close)
     if marks is None:
         return previews
@@ -73,7 +72,7 @@ def comparison_previews(
         boxes = boxes or ([marks.worst] if marks.worst else [])
     close_ups = []
     for window, inside in (
-        _windows(boxes, canvas) if windows is None else [(w, []) for w in windows]
+        _windows(boxes, canvas) if windows is None else [(w, [w]) for w in windows]
     ):
         # The reference is shown where these rows came from.
         rows = alignment.sources[window.y : window.bottom] if alignment else np.array([-1])
@@ -101,16 +100,8 @@ def _windows(boxes: list[Box], canvas: Box) -> list[tuple[Box, list[Box]]]:
             sides = np.clip(box.grown(16)[2:], _LEAST_CLOSE_UP, _LARGEST_CLOSE_UP).tolist()
             # Of a box that is too large, the top left is shown, where reading starts.
             start = box.within(Box(box.x, box.y, *_LARGEST_CLOSE_UP))
-            windows.append((_window(start, canvas, *sides), [box]))
+            windows.append((start.window(canvas, *sides), [box]))
     return windows
-
-
-def _window(target: Box, canvas: Box, width: int, height: int) -> Box:
-    """Return a box of this size within `canvas`, as nearly centred on `target` as can be."""
-    width, height = min(width, canvas.width), min(height, canvas.height)
-    x = min(max(target.x + (target.width - width) // 2, 0), canvas.width - width)
-    y = min(max(target.y + (target.height - height) // 2, 0), canvas.height - height)
-    return Box(x, y, width, height)
 
 
 def _view(page: Picture, box: Box, factor: int) -> Floats:

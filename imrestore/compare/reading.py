@@ -10,10 +10,12 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from imrestore.compare import pdf
 from imrestore.compare.matching import STANDARD_INPUT, Match, Request
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
+from imrestore.core.source import Source
 from imrestore.core.threads import thread_map
 from imrestore.io.files.folders import is_file
 from imrestore.io.files.limits import Limits
@@ -91,6 +93,8 @@ def _pages(data: bytes | Path, path: Path, request: Request, need_whole: bool) -
 
     if isinstance(data, Path) and not is_file(data):
         data = read_bytes(data)  # This says what is wrong.
+    if Source(data)[: len(pdf.SIGNATURE)] == pdf.SIGNATURE:
+        return pdf.draw_pages(data, str(path), request.limits)
     if isinstance(data, Path) and not (extent := peek(data, request.limits)).has_regions:
         size = extent.pixels * extent.bytes_per_pixel
         announce(size, "it cannot be read by regions; a tiled TIFF can")

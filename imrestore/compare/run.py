@@ -1,9 +1,8 @@
 """A whole run of ``metric``: check what was asked, then compare every pair."""
 
 import os
-import shlex
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from imrestore.compare.comparison import compare
@@ -15,6 +14,7 @@ from imrestore.core.threads import thread_map
 from imrestore.io.files.folders import is_folder, spare_inputs
 from imrestore.io.files.limits import DEFAULT_LIMITS
 from imrestore.io.masks import read_mask
+from imrestore.reports import shell
 from imrestore.reports.formats import check_report
 from imrestore.reports.record import Failure, Record, Report
 
@@ -109,16 +109,12 @@ class Run:
         request = self._request
         if STANDARD_INPUT in (request.reference, request.test):
             return None
-        words = ["imrestore", "metric", *map(_as_argument, (request.reference, request.test))]
-        words += ["--update", *["--partial"] * request.partial]
-        # Without these, it would delete masks in the baseline, and replace what was skipped.
-        words += [f"--config={request.config}"] if request.config else []
-        words += [f"--ignore-mask={path}" for path in request.options.get("ignore_mask", ())]
-        for name in (field.name for field in fields(request.limits)):
-            if (limit := getattr(request.limits, name)) != getattr(DEFAULT_LIMITS, name):
-                words.append(f"--limit={name}={limit}")
-        return shlex.join([*words, *more])
-
-
-def _as_argument(path: Path) -> str:
-    return f"./{path}" if str(path).startswith("-") else str(path)
+        words = ["--update", *["--partial"] * request.partial]
+        # Without these, it would delete masks in the baseline, and judge by other gates.
+        for key, given in {"config": request.config, **request.options}.items():
+            for value in given if isinstance(given, list | tuple) else [given]:
+                text = value.as_posix() if isinstance(value, Path) else value
+                words += [f"--{key.replace('_', '-')}={text}"] * (value is not None)
+        for name, limit in asdict(request.limits).items():
+            words += [f"--limit={name}={limit}"] * (limit != getattr(DEFAULT_LIMITS, name))
+        return shell.join(["imrestore", "metric", request.reference, request.test, *words, *more])

@@ -14,6 +14,8 @@ from imrestore.core.picture import Picture
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.differences import differences, locate, mse
 from imrestore.metrics.pair import Pair, frame_of
+from imrestore.metrics.table import Metric
+from imrestore.metrics.visible_changes import passing_sensitivity
 from imrestore.reports.record import Failure, Layout, Record
 from imrestore.reports.text import gate_message
 
@@ -49,10 +51,14 @@ def judge(
         region, failed = locate(pair) if found.changed else None, False
         for row, limit in criteria.limits(found.pixels).items():
             if row.worst([values[row], limit]) != limit:
-                box, page = row.measure(pair, row.locator), index + 1 if len(tests) > 1 else None
-                message = gate_message(row.gate, values[row], limit, box)
-                failures.append(Failure(row.gate, message, values[row], limit, box, page))
-                region, failed = region if row.is_count else box, True
+                failure = _failure(pair, row, values[row], limit, criteria)
+                failures.append(failure._replace(page=index + 1 if len(tests) > 1 else None))
+                region, failed = region if row.is_count else failure.region, True
+        if criteria.gates and found.changed and not failed and pair.is_dim():
+            warnings.append(
+                "the picture fills little of its range, in which even a large change passes; "
+                "give the true range with `data_range`"
+            )
         scores.append(values)
         warnings += _warnings(reference, test, pair)
         identical &= not found.changed and frame_of(reference) == frame_of(test)
@@ -70,6 +76,15 @@ def judge(
         warnings=list(dict.fromkeys(warnings)),
     )
     return record, index, pair, region
+
+
+def _failure(pair: Pair, row: Metric, value: float, limit: float, criteria: Criteria) -> Failure:
+    region = row.measure(pair, row.locator, **criteria.parameters(row))
+    message, lower = gate_message(row.gate, value, limit, region), None
+    if "sensitivity" in row.parameters:
+        lower = passing_sensitivity(pair, criteria.sensitivity, int(limit))
+        message += f"; it would pass with --sensitivity {lower:g}" if lower else ""
+    return Failure(row.gate, message, value, limit, region, passing_sensitivity=lower)
 
 
 def _mask(masks: Masks, criteria: Criteria, frame: Box, index: int, count: int) -> Bools | None:

@@ -21,7 +21,7 @@ _STRIP = 32  # One word of bits. A side bar that stays is told from the content 
 _EDGE = 12 / 255  # Above the steps of a gradient and its dither, below the palest rules.
 _MOST_OFFSETS = 8  # Each insertion needs one; more cost time, and invite chance matches.
 _LEAST_VOTES = 12  # About two words of text. Fewer can agree by chance.
-_LEAST_ROWS = 32  # What moved must be taller than a line: a single line shows well as a change.
+LEAST_ROWS = 32  # What moved must be taller than a line: a single line shows well as a change.
 # In mismatched edge pixels. An unmatched row must cost less than a wrongly matched one, and a
 # jump more than a changed digit. A dearer cut would rather jump in the wrong gap than in text.
 _UNMATCHED_COST, _JUMP_COST, _CUT_COST = 0.6, 60, 0.5
@@ -60,7 +60,7 @@ class Alignment(NamedTuple):
 def align(pair: Pair) -> Alignment | None:
     """Return how the images of `pair` line up, or None if nothing moved up or down."""
     changed = pair.once(differences).bounds
-    if pair.has_one_height and (changed is None or changed.height < _LEAST_ROWS):
+    if pair.has_one_height and (changed is None or changed.height < LEAST_ROWS):
         return None
     old, new = (_edge_patterns(side, pair) for side in (pair.reference, pair.test))
     offsets, strips = _likely_offsets(old, new)
@@ -71,7 +71,7 @@ def align(pair: Pair) -> Alignment | None:
     rows = np.arange(len(new))
     matched = ~np.isnan(chosen) & (rows - chosen < len(old))
     sources = np.where(matched, rows - chosen, -1).astype(int)
-    if (matched & (np.abs(chosen) > 1) & new.any(axis=1)).sum() < _LEAST_ROWS:
+    if (matched & (np.abs(chosen) > 1) & new.any(axis=1)).sum() < LEAST_ROWS:
         return None
     span = _moving_columns(pair, sources)
     if span is None:

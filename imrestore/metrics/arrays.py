@@ -252,16 +252,19 @@ def visible_changes(
     test: Array,
     *,
     data_range: float | None = None,
+    sensitivity: float = 1,
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
 ) -> int:
     """Count the regions of a screenshot in which a person would see a change.
 
     Anti-aliasing, shifts of about a pixel, dithering and compositing noise do not count. A changed
-    glyph, a lost hairline, another colour and a move by 3 pixels do. Rows that were inserted or
+    glyph, a lost hairline, another colour and a move by 2 pixels do. Rows that were inserted or
     removed are one region, and what they pushed is compared in its new place.
 
     {parameters}
+    sensitivity : float
+        Over 1 finds fainter changes, under 1 only the plainest.
 
     Returns
     -------
@@ -279,7 +282,8 @@ def visible_changes(
     >>> imrestore.visible_changes(page, np.roll(page, 3, axis=1))
     1
     """
-    return int(_score("visible-changes", reference, test, data_range, channel_axis, channels))
+    images = reference, test, data_range, channel_axis, channels
+    return int(_score("visible-changes", *images, sensitivity=sensitivity))
 
 
 def _score(

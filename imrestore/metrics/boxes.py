@@ -77,6 +77,13 @@ class Box(NamedTuple):
         """Return the box with every length multiplied by `factor`."""
         return Box(*(length * factor for length in self))
 
+    def window(self, frame: "Box", width: int, height: int) -> "Box":
+        """Return a box of this size within `frame`, as nearly centred on this one as can be."""
+        width, height = min(width, frame.width), min(height, frame.height)
+        x = min(max(self.x + (self.width - width) // 2, 0), frame.width - width)
+        y = min(max(self.y + (self.height - height) // 2, 0), frame.height - height)
+        return Box(x, y, width, height)
+
     def cut(self, width: int, height: int) -> list["Box"]:
         """Return pieces of at most the given size, row by row."""
         return [

@@ -56,7 +56,7 @@ def differences(pair: Pair) -> Differences:
     )
 
 
-def locate(pair: Pair) -> Box:
+def locate(pair: Pair, **_: object) -> Box:
     """Return the 16 by 16 pixels with the greatest squared error."""
     return worst_region(pair.once(differences).cells, pair.frame)[1]
 

@@ -24,6 +24,8 @@ from imrestore.metrics.boxes import Box, block_areas, block_sums
 _LARGEST_VALUE = 1e70
 _HEAP_BYTES = 2**24  # More than a tile ever needs, and less than glibc's cap of 32 MiB.
 
+# A picture is dim if no more than this share of its pixels pass this share of the range.
+_LIT_SHARE, _DIM = 0.01, 1 / 4
 _MARGIN = 16  # How far past its tile a function that is mapped may read.
 
 Result = TypeVar("Result")
@@ -141,6 +143,19 @@ class Pair:
         if self.given_range or not (self.reference.is_float or self.test.is_float):
             return False
         return any(self.map(lambda pair, tile: any(map(exceeds, pair.parts(tile)))))
+
+    def is_dim(self) -> bool:
+        """Whether deep samples, but for stars and hot pixels, fill little of the assumed range."""
+
+        def lit(pair: Pair, tile: Box) -> int:
+            old, new = pair.read(tile)[:, : self.colours]
+            # Signed data often starts at 0, which is the middle of their range.
+            level = np.abs(np.maximum(old, new) + min(self.test.value_range[0], 0))
+            return int(np.count_nonzero(level.max(axis=0) > _DIM * self.data_range))
+
+        if self.given_range or min(self.reference.bits, self.test.bits) <= 8:
+            return False
+        return sum(self.map(lit)) < _LIT_SHARE * self.frame.area
 
     def is_unchanged(self, box: Box) -> bool:
         """Whether `box` is stored alike in both images, which is quicker to see than to read."""

@@ -25,7 +25,7 @@ class Metric(NamedTuple):
     metavar: str = "X"
     limits: tuple[float, float] = (0, math.inf)  # Those of a gate that make sense.
     advice: str = "a number of at least 0"  # What to say to any other.
-    parameters: tuple[str, ...] = ()  # Its keywords; each is an option, after the metric's name.
+    parameters: tuple[str, ...] = ()  # The options that are its keywords, less its own name.
     locator: str = "locate"  # The function that returns the `Box` most to blame.
 
     @property
@@ -65,7 +65,8 @@ _ROWS = (
     ),
     Metric(
         "csim", "differences", "CSIM", 0.0, ".2f",
-        gate_help="Fail above this CSIM; 0 is identical.", parameters=("k1", "k2", "block"),
+        gate_help="Fail above this CSIM; 0 is identical.",
+        parameters=("csim_k1", "csim_k2", "csim_block"),
     ),
     Metric(
         "local-ssim", "ssim", "local SSIM", 1.0,
@@ -81,7 +82,7 @@ _ROWS = (
         "visible-changes", "visible_changes", "visible changes", 0, ".0f",
         gate_help="Fail if a person would see changes in more regions than this. "
         "Use 0 for screenshots: anti-aliasing and sub-pixel placement do not count.",
-        metavar="N", advice="a whole number, such as 0",
+        metavar="N", advice="a whole number, such as 0", parameters=("sensitivity",),
     ),
     Metric("mse", "differences", "MSE", 0.0, ".2f"),
     Metric("ms-ssim", "ssim", "MS-SSIM", 1.0),

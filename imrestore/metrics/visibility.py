@@ -164,7 +164,9 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
     across, ruled = _lines(levels, enlarged(aliased))
     down, ruled_down = _lines(turned, enlarged(aliased.T))
     stray = residuals.stray_ink(levels)
-    strict = np.maximum(stray * (stray > _LEAST_INK) * scale / _STRAY_SHARE, np.maximum(across, down.T))
+    strict = np.maximum(
+        stray * (stray > _LEAST_INK) * scale / _STRAY_SHARE, np.maximum(across, down.T)
+    )
     strict = block_maxima(strict * (scale > 0) * counted, CELL)
     return [usual, strict, usual * ~block_maxima(ruled | ruled_down.T, CELL)]
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from imrestore.core.arrays import Bools, Floats
-from imrestore.core.threads import thread_map
-from imrestore.metrics.alignment import Alignment, align
-from imrestore.metrics.boxes import Box, block_maxima, bounds_of, connected_boxes
 from imrestore.core.errors import InputError
+from imrestore.core.threads import thread_map
+from imrestore.metrics.alignment import LEAST_ROWS, Alignment, align
+from imrestore.metrics.boxes import Box, block_maxima, bounds_of, connected_boxes
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.residuals import CELL
 from imrestore.metrics.visibility import EDGE, LEAST_DIFFERENCE, MARGIN, visibility
@@ -67,7 +67,11 @@ def passing_sensitivity(pair: Pair, sensitivity: float, limit: int) -> float | N
 
 def find_changes(pair: Pair, sensitivity: float = 1) -> tuple[list[Change], Alignment | None]:
     """Return the regions, the most striking first, and the alignment that they were found under."""
-    is_plain = pair.has_one_height and pair.once(_strengths).max() * sensitivity <= 1
+    # Rows that moved would show as changes, so a few changed rows spare the search of the page.
+    is_plain = (
+        pair.has_one_height
+        and CELL * (pair.once(_strengths).max(axis=1) * sensitivity > 1).sum() < LEAST_ROWS
+    )
     alignment = None if is_plain else pair.once(align)
     judged = alignment.pair if alignment else pair
     cells, frame = judged.once(_strengths) * sensitivity, judged.frame

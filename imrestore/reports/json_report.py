@@ -20,7 +20,7 @@ _SHARED = (
 _COMPARING = ("diff", "updated", "changes", "moves")
 _RESTORING = (
     "output", "solver", "estimates", "iterations", "stopped", "metrics_before", "steps", "findings",
-    "changed",
+    "changed", "backup",
 )  # fmt: skip
 
 

@@ -26,6 +26,7 @@ class Failure(NamedTuple):
     limit: float | None = None
     region: Box | None = None
     page: int | None = None
+    passing_sensitivity: float | None = None
 
 
 class Layout(NamedTuple):
@@ -62,6 +63,7 @@ class Previews(NamedTuple):
     canvas: Box
     close_ups: Sequence[CloseUp] = ()
     marks: bool = False
+    is_reduced: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +94,7 @@ class Record:
     updated: str | None = None
 
     output: str | None = None
+    backup: str | None = None
     changed: bool | None = None
     solver: str | None = None
     estimates: Mapping[str, float | str] = field(default_factory=dict)
@@ -106,12 +109,15 @@ class Report(NamedTuple):
     """The records of one run of `command`, in the order of its inputs.
 
     For ``metric``, `config` repeats the run, and the command `approval` accepts its images.
+    Another command was given `options`; `dial` is the one that makes it do less, and its value.
     """
 
     command: str
     records: Sequence[Record]
     config: Mapping[str, Any] | None = None
     approval: str | None = None
+    options: Sequence[str] = ()
+    dial: tuple[str, float] | None = None
 
     @property
     def compares(self) -> bool:

@@ -32,7 +32,8 @@ def test_a_backup_is_the_original_and_is_never_replaced(cli, scans):
     os.utime("in/0.png", (1e9, 1e9))
     cli(f"{SMOOTH} in --in-place --backup")
     once = Path("in/0.png").read_bytes()
-    assert len(results(cli(f"{SMOOTH} in --in-place --backup --json"))) == 2
+    again = results(cli(f"{SMOOTH} in --in-place --backup --json"))
+    assert [result["backup"] for result in again] == ["in/0.png.2.bak", "in/1.png.2.bak"]
     assert Path("in/0.png.bak").read_bytes() == scans[Path("in/0.png")] != once
     assert Path("in/0.png.bak").stat().st_mtime == 1e9
     assert Path("in/0.png.2.bak").read_bytes() == once

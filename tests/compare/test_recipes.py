@@ -29,12 +29,14 @@ def test_github_actions(cli, changed):
     compare, summarise = [step["run"] for step in steps if "run" in step][-2:]
     cli(compare.removeprefix("imrestore "), 1)
     assert "1 failed" in Path(summarise.split()[1]).read_text("utf-8")
+    assert steps[-1]["with"]["path"].split() == ["results/", "screenshots/"]
 
 
 def test_gitlab(cli, changed):
     job = yaml.safe_load(blocks("ci.md", "yaml")[1])["images"]
     cli(job["script"][-1].removeprefix("imrestore "), 1)
     assert 'failures="1"' in Path(job["artifacts"]["reports"]["junit"]).read_text("utf-8")
+    assert job["artifacts"]["paths"] == ["results/", "screenshots/"]
 
 
 def test_pytest_fixture(tmp_path):

@@ -1,8 +1,11 @@
 """What a CI job does with ``metric``: first runs, shards, approvals, stale pictures, reports."""
 
+import html
 import json
+import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +84,8 @@ def test_a_first_run_has_reports_with_the_command_that_approves_it(cli, changed,
     reports = ["r.json", "r.xml", "r.csv"]
     run = cli(f"metric {paths} {' '.join(f'--report {name}' for name in reports)}", 2)
     command = run.stderr.strip().partition("with: ")[2]
-    assert all(command in Path(name).read_text("utf-8") for name in reports)
+    for name, quote in zip(reports, ('\\"', '"', '""'), strict=True):
+        assert command.replace('"', quote) in Path(name).read_text("utf-8")
     cli(shlex.split(command)[1:])
     cli(f"metric {paths} --max-changed-pixels 0")
 
@@ -201,3 +205,64 @@ def test_nodata_enters_no_score_but_may_not_move(cli, kind):
     assert scores(-9999)["mse"] == 4
     assert scores(-9999) == scores(-32768)
     assert scores(-9999, np.roll(void, 1, axis=0), 1)["changed-pixels"] == 2692
+
+
+def test_a_failure_names_the_sensitivity_that_passes(cli):
+    save(Path("a.png"), lettering("Sum 136")), save(Path("b.png"), lettering("Sum 138"))
+    line = "metric a.png b.png --max-visible-changes 0"
+    (failure,) = results(cli(f"{line} --json", 1))[0]["failures"]
+    lower = failure["passing_sensitivity"]
+    assert failure["message"].endswith(f"--sensitivity {lower}")
+    cli(f"{line} --sensitivity {lower}")
+    cli(f"{line} --sensitivity {lower * 1.15}", 1)
+    assert "out of range" in cli(f"{line} --sensitivity 0", 2).stderr
+
+
+def test_with_a_gate_only_what_fails_or_is_new_is_updated(cli, changed):
+    save(Path("new/a.png"), noisy(scene(), 2))
+    save(Path("new/added.png"), scene())
+    assert "1 added, 2 replaced" in cli("metric base new --update --min-psnr 30").stdout
+    assert approved() == NAMES[1:]
+    assert "1 replaced" in cli("metric base new --update").stdout
+
+
+def test_the_approval_keeps_the_gates_of_its_run(cli, changed):
+    Path("c.yaml").write_text("min_psnr: 1")
+    cli("metric base new --config c.yaml --min-psnr 30 --ignore 0,0,2,2 --report r.html", 1)
+    command = re.search('data-start="(.*?)"', Path("r.html").read_text("utf-8"))[1]
+    cli(html.unescape(command).removeprefix("imrestore "))
+    assert approved() == NAMES
+
+
+@pytest.mark.parametrize("gate", ["--max-visible-changes 0", "--min-ssim 0.5"])
+@pytest.mark.parametrize("kind", ["u2", "i2"])
+def test_a_change_in_a_dim_deep_picture_does_not_pass_in_silence(cli, gate, kind):
+    frame = np.full((64, 64), 100, kind)
+    frame[5, 50] = 30000
+    tifffile.imwrite("a.tif", frame)
+    frame[:32, :32] = 700
+    tifffile.imwrite("b.tif", frame)
+    assert "--data-range" in cli(f"metric a.tif b.tif {gate}").stderr
+    assert not cli("metric a.tif b.tif --max-visible-changes 0 --data-range 4095", 1).stderr
+
+
+def write_pdf(path, *texts):
+    first, *rest = (Image.fromarray(lettering(text)).convert("P") for text in texts)
+    first.save(path, save_all=True, append_images=rest, title=str(path))
+
+
+def test_pdfs_are_compared_page_by_page(cli, changed, monkeypatch):
+    write_pdf("base/bill.pdf", "Sum 136", "Due 50")
+    write_pdf("new/bill.pdf", "Sum 136", "Due 50")
+    line = "metric base new --only bill.pdf --max-visible-changes 0"
+    assert results(cli(f"{line} --json"))[0]["layout"]["pages"] == 2
+    write_pdf("new/bill.pdf", "Sum 136", "Due 60")
+    assert "page 2: visible changes 1" in cli(f"{line} --diff out --report r.html", 1).stdout
+    assert "past the limit" in cli(f"{line} --limit pixels=1000", 2).stderr
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "pypdfium2", None)
+        assert "[pdf]" in cli(line, 2).stderr
+    cli(f"{line} --update")
+    cli(line)
+    Path("new/bill.pdf").write_bytes(b"%PDF-1.4 and no more")
+    assert "damaged" in cli(line, 2).stderr

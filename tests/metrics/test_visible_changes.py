@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from metric_pictures import as_bytes, lettering, listing, scene, speckle
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from imrestore import visible_changes
@@ -170,3 +170,60 @@ def test_connected_boxes_equal_scipy(gap):
         for y, x in ndimage.find_objects(labels)
     ]
     assert sorted(connected_boxes(flags, gap)) == sorted(expected)
+
+
+def form(border=204, radius=4, dashed=False, shadow=0, left=0):
+    """A field with a label in it, under lines of text that stay as they are."""
+    page = Image.new("RGB", (144 * 4, 60 * 4), "white")
+    draw = ImageDraw.Draw(page)
+    for row in range(3):
+        draw.rectangle((60, 192 + 4 * row, 500, 195 + 4 * row), (255 - (shadow >> row),) * 3)
+    draw.rounded_rectangle((40, 40, 523, 191), 4 * radius, "white", (border,) * 3, 4)
+    for x in range(80, 480, 24) if dashed else ():
+        draw.rectangle((x, 40, x + 11, 43), "white")
+    pixels = np.array(page.reduce(4))
+    pixels[18:42, 20:80] = lettering("Name", (left, 0))[6:30, 6:66]
+    return np.vstack([*[lettering(TEXT)] * 3, pixels])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"border": 176},
+        {"border": 230},
+        {"dashed": True},
+        {"radius": 10},
+        {"shadow": 30},
+        {"left": 2},
+    ],
+    ids=str,
+)
+def test_a_slight_change_on_a_still_page_counts(change):
+    assert visible_changes(form(), form(**change)) > 0
+    assert visible_changes(form(**change), form()) > 0
+
+
+@pytest.mark.parametrize("left", [0.5, 1])
+def test_one_label_may_still_be_placed_otherwise(left):
+    assert visible_changes(form(), form(left=left)) == 0
+
+
+def typeset(text, snapped, ink=0):
+    """Lines of text, with each glyph at its exact place or at the nearest whole pixel."""
+    page, font = Image.new("L", (8 * 200, 8 * 130), 255), ImageFont.load_default(8 * 13)
+    for row in range(6):
+        line = text if row == 2 else "Goods will be sent in 14 days"
+        for index, glyph in enumerate(line):
+            x, y = 80 + 3 * row + font.getlength(line[:index]), 60 + 147 * row
+            place = (8 * round(x / 8), 8 * round(y / 8)) if snapped else (x, y)
+            ImageDraw.Draw(page).text(place, glyph, ink, font)
+    return np.array(page.reduce(8))
+
+
+def test_another_renderer_is_forgiven_but_not_a_change_under_it(monkeypatch):
+    page = typeset(TEXT, 0)
+    assert visible_changes(page, typeset(TEXT, 1)) == 0
+    assert visible_changes(page, typeset(TEXT.replace("6", "4"), 1)) > 0
+    assert visible_changes(page, typeset(TEXT, 0, ink=70)) > 0
+    monkeypatch.setattr("imrestore.metrics.visible_changes._LENIENCE", 1)
+    assert visible_changes(page, typeset(TEXT, 1)) > 0
