@@ -13,14 +13,14 @@ from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, part_of
 from imrestore.core.scale import Scale
-from imrestore.io.arrays import bart, npz, vectors
-from imrestore.io.arrays.kspace import decode_scan
+from imrestore.io.arrays import bart, vectors
 from imrestore.io.arrays.measurements import (
     NOT_MEASURED,
     Measurements,
     decode_measurements,
     is_measurements,
 )
+from imrestore.io.arrays.variables import NPZ_SIGNATURE
 from imrestore.io.files.reading import is_stray
 from imrestore.io.formats import npy
 from imrestore.io.formats.table import BY_SUFFIX
@@ -97,7 +97,7 @@ class RecoverTask(RestoreTask):
         (name, data), step = request.source, self.recipe.steps[0]
         spec = instrument(step)
         if not spec:
-            if not data.startswith(npz.SIGNATURE):
+            if not data.startswith(NPZ_SIGNATURE):
                 raise InputError(NOT_MEASURED)
             return [from_file(page) for page in decode_measurements(data, name, self.limits)]
         if is_measurements(data):
@@ -107,7 +107,7 @@ class RecoverTask(RestoreTask):
         header = request.sidecars[bart.HEADER_SUFFIX].data if bart.is_cfl(name) else b""
         if isinstance(spec, MriSpec):
             names = spec.variable, spec.mask_variable if spec.mask is None else None
-            scan = decode_scan(data, name, *names, self.limits, warn, header)
+            scan = vectors.decode_scan(data, name, *names, self.limits, warn, header)
             return from_scan(spec, step.arrays, *scan)
         readings = vectors.decode_array(data, name, spec.variable, self.limits, warn, header)
         return [from_instrument(readings, spec, step.arrays)]

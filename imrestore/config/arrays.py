@@ -44,9 +44,8 @@ def _read(spec: Spec, key: str, path: Path, limits: Limits) -> Array:
     if isinstance(spec, PatternsSpec):
         return patterns.read_patterns(path, variable, limits, warn)
     if path.suffix.lower() in vectors.SUFFIXES or not is_image(path):
-        values = (vectors.read_stored if is_mri else vectors.read_array)(
-            path, variable, limits, warn
-        )
+        values = vectors.read_stored(path, variable, limits, warn)
+        values = values if is_mri else vectors.as_floats(values)
     elif key == "mask":
         values = read_mask(path, limits)[0]
     else:

@@ -48,13 +48,8 @@ class Pages(Sequence[Picture]):
         window = slice(*window[0].indices(height)[:2]), slice(*window[1].indices(width)[:2])
         return self._region(index, window) if self._region else cut(self._load(index), window)
 
-    def map(self, change: Callable[[Picture], Picture], *, pointwise: bool = False) -> "Pages":
-        """Return the pages as `change` makes them, with the same headers and no regions.
-
-        A `pointwise` change looks at each pixel alone: it keeps regions, and changes the headers.
-        """
-        if not pointwise:
-            return Pages(self.headers, lambda index: change(self._load(index)))
+    def map(self, change: Callable[[Picture], Picture]) -> "Pages":
+        """Return the pages, headers and regions as a `change` of each pixel alone makes them."""
         corner = slice(1), slice(1)
         return Pages(
             [header(change(cut(each, corner)), each.pixels.shape[:2]) for each in self.headers],

@@ -15,7 +15,7 @@ COLOUR_CHANNELS: dict[Mode, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
 FRAME_MILLISECONDS = 100
 
 
-class Extra(NamedTuple):
+class Annex(NamedTuple):
     """Something in a file that only its own format has a place for.
 
     `name` is what a warning calls it, or empty if it is not worth one. `format` names the format
@@ -60,7 +60,7 @@ class Storage:
         A TIFF page's thumbnails, pyramid levels and masks.
     photoshop : bytes or None
         Photoshop's image resources: paths, guides, print settings.
-    extras : tuple of Extra
+    annexes : tuple of Annex
         All else.
     axes : str or None
         The layout of an .npy array, of N (pages), H, W and C.
@@ -83,7 +83,7 @@ class Storage:
     tiff_tags: tuple[tuple[int, int, int, bytes], ...] = ()
     subimages: tuple["Picture", ...] = ()
     photoshop: bytes | None = None
-    extras: tuple[Extra, ...] = ()
+    annexes: tuple[Annex, ...] = ()
     axes: str | None = None
     duration: int | None = None
     loops: int | None = None
@@ -175,13 +175,13 @@ class Picture:
         """Return the picture with these fields of its storage changed."""
         return replace(self, storage=replace(self.storage, **changes))
 
-    def with_extras(self, *extras: Extra) -> "Picture":
-        """Return the picture with further extras."""
-        return self.with_storage(extras=(*self.storage.extras, *extras))
+    def with_annexes(self, *annexes: Annex) -> "Picture":
+        """Return the picture with further annexes."""
+        return self.with_storage(annexes=(*self.storage.annexes, *annexes))
 
-    def extras(self, format: str) -> list[Extra]:
-        """Return the extras that the format of this name has a place for."""
-        return [extra for extra in self.storage.extras if extra.format == format]
+    def annexes(self, format: str) -> list[Annex]:
+        """Return the annexes that the format of this name has a place for."""
+        return [annex for annex in self.storage.annexes if annex.format == format]
 
     def zoom(self) -> tuple[float, float]:
         """Return how many times higher and wider the picture is than it was in its file."""

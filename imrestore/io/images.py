@@ -60,7 +60,7 @@ def open_image(
 
     with decoding(name, format.name):
         if regions and format.regions:
-            stored = format.codec().read(Source(data), limits, regions=True)
+            stored: Pages = format.codec().read(Source(data), limits, regions=True)
         else:
             stored = _stored(format, data, limits)
         if not stored or any(page.pixels.size == 0 for page in stored.headers):
@@ -114,9 +114,10 @@ def _recognised(data: bytes | Path, name: str) -> tuple[Format, bytes | Path]:
 
 
 def _stored(format: Format, data: bytes | Path, limits: Limits) -> Pages:
-    if format.streams or isinstance(data, Path):
-        return format.codec().read(Source(data), limits)
-    return Pages.of(format.codec().decode(data, limits))
+    codec = format.codec()
+    return Pages.of(
+        codec.read(Source(data), limits) if format.streams else codec.decode(data, limits)
+    )
 
 
 def stream_image(

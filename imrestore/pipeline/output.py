@@ -65,7 +65,7 @@ class Encoder:
 
     def stream(self, sink: BinaryIO, after: Sequence[Picture]) -> list[str]:
         """Write the pages, taking each once, and return the warnings."""
-        pages = Pages.of(after).map(self._noted, pointwise=True)
+        pages = Pages.of(after).map(self._noted)
         return self._allowed(stream_image(sink, pages, self.suffix, self._quality))
 
     def layout(self) -> Layout:

@@ -64,7 +64,7 @@ class RestoreTask(Task):
             pages = decode_image(request.source.data, name, self.limits)
             return Pages.of([with_channels(page, channels) for page in pages])
         stored = open_image(Path(name), name, self.limits, regions=bool(request.spread))
-        return stored.map(lambda page: with_channels(page, channels), pointwise=True)
+        return stored.map(lambda page: with_channels(page, channels))
 
     def _apply(self, request: Request, pages: Pages, progress: Progress, **known: Any) -> Result:
         steps = self.recipe.steps

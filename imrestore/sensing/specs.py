@@ -81,7 +81,11 @@ class PatternsSpec(SensingSpec, frozen=True, kw_only=True, tag="patterns"):
 
 
 class MriSpec(SensingSpec, frozen=True, kw_only=True, tag="mri"):
-    """`shape` is the middle of the image that is kept. See `io.arrays.kspace` for `axes`."""
+    """`shape` is the middle of the image that is kept.
+
+    `axes` has a letter for each: `y` and `x` of the image, `c` for coils, `s` for slices, and `z`
+    for a third axis of k-space that is sampled in full.
+    """
 
     mask: str | None = None
     mask_variable: str | None = None

@@ -69,7 +69,7 @@ def test_where_there_is_no_place_nothing_changes(suffix, xmp):
 @pytest.mark.parametrize("layout", [{"byteorder": ">"}, {"bigtiff": True}, {"compression": "zlib"}])
 def test_a_stack_has_it_once_and_an_uncompressed_one_is_still_copied(layout):
     source = by_tifffile(stack := noise((5, 9, 11)), **layout)
-    pages = open_image(source, "a").map(lambda page: with_history(page, TEXT), pointwise=True)
+    pages = open_image(source, "a").map(lambda page: with_history(page, TEXT))
     data = encode_image(pages, ".tif")[0]
     first, *rest = decode_image(data, "a")
     assert (events(first)[0][1], {page.xmp for page in rest}) == (TEXT, {None})

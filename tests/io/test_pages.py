@@ -33,7 +33,8 @@ def test_a_stack_is_worked_in_place_a_page_at_a_time(name, tmp_path):
 
     tracemalloc.start()
     try:
-        warnings = write_image(path, open_image(path, name).map(inverted))
+        pages = open_image(path, name)
+        warnings = write_image(path, Pages(pages.headers, lambda index: inverted(pages[index])))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

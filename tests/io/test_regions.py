@@ -140,7 +140,7 @@ def test_memory_and_the_limits_are_those_of_a_region(layout, tmp_path, monkeypat
     pages = open_image(path, "a", Limits(pixels=10**6, array_bytes=10**6))
     tracemalloc.start()
     try:
-        write_image(path, pages.map(flipped, pointwise=True))
+        write_image(path, pages.map(flipped))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -165,10 +165,10 @@ def test_one_huge_compressed_strip_has_no_regions(monkeypatch):
     assert open_image(file_of("one strip"), "a").has_regions
 
 
-def test_only_a_pointwise_change_keeps_regions():
+def test_a_pointwise_change_keeps_regions():
     pages = open_image(file_of("not premultiplied"), "a")[:1]
-    bands = pages.map(lambda page: with_channels(page, "bands"), pointwise=True)
-    assert (bands.has_regions, pages.map(flipped).has_regions) == (True, False)
+    bands = pages.map(lambda page: with_channels(page, "bands"))
+    assert bands.has_regions
     assert bands.headers[0].pixels.shape == (*SIZE, 2)
     assert encode_image(bands, ".tif")[0] == file_of("not premultiplied")
 

@@ -9,8 +9,7 @@ import scipy.sparse
 from instrument_files import by_h5py, by_matlab, by_matlab_73, by_savez
 
 from imrestore.core.errors import InputError
-from imrestore.io.arrays.kspace import decode_scan
-from imrestore.io.arrays.vectors import decode_array
+from imrestore.io.arrays.vectors import decode_array, decode_scan
 from imrestore.io.files.limits import Limits
 
 ROUNDS = int(os.environ.get("ROUNDS", "60"))
@@ -53,12 +52,12 @@ def mutated(data, random):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FILES)
 def test_a_mutated_file_is_read_or_refused(name):
-    assert decode_scan(FILES[name], name, None, None, LIMITS).kspace.size
+    assert decode_scan(FILES[name], name, None, None, LIMITS)[0].size
     random = np.random.default_rng(0)
     for _ in range(ROUNDS):
         data = mutated(FILES[name], random)
         with suppress(InputError):
-            assert np.isfinite(decode_scan(data, name, None, None, LIMITS).kspace).all()
+            assert np.isfinite(decode_scan(data, name, None, None, LIMITS)[0]).all()
         refusal = ""
         try:
             assert np.isfinite(decode_array(data, name, "kspace", LIMITS)).all()

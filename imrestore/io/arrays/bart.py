@@ -22,7 +22,6 @@ def is_cfl(name: str) -> bool:
 
 
 def header_path(path: Path) -> Path:
-    """Return where the header of a .cfl file is."""
     return path.with_suffix(HEADER_SUFFIX)
 
 
@@ -44,7 +43,7 @@ def load(data: bytes, header: bytes, limits: Limits) -> Array:
 
 
 def axes(shape: tuple[int, ...]) -> str:
-    """Return the letter of each axis of k-space; see `imrestore.io.arrays.kspace.Scan`."""
+    """Return the letter of each axis of k-space; see `sensing.specs.MriSpec`."""
     unused = [axis for axis in range(_COIL_AXIS) if shape[axis] == 1]
     space = ["y", "x"]
     space.insert(unused[-1] if unused else 0, "s" if unused else "z")

@@ -25,7 +25,6 @@ _NUMBER_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13))
 
 
 def variables(data: bytes, limits: Limits) -> Variables:
-    """Return the file's arrays of numbers."""
     is_typed = 0 not in data[:4]  # Version 4 has no types to check.
     data = _without_objects(data) if is_typed else data
     with _strictly():

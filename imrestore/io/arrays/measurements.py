@@ -13,7 +13,7 @@ import numpy as np
 from imrestore.core.arrays import Array, Floats
 from imrestore.core.errors import InputError
 from imrestore.core.picture import COLOUR_CHANNELS, Mode, Picture, Storage
-from imrestore.io.arrays import npz
+from imrestore.io.arrays.variables import NPZ_SIGNATURE, npz_member
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.files.reading import decoding
 from imrestore.io.formats import npy
@@ -96,7 +96,7 @@ class _Header(_Version):
 
 def is_measurements(data: bytes) -> bool:
     """Whether `data` is the file of ``cs-measure``, and not an instrument's readings."""
-    return data.startswith(npz.SIGNATURE) and b"header.npy" in data and b"values_0.npy" in data
+    return data.startswith(NPZ_SIGNATURE) and b"header.npy" in data and b"values_0.npy" in data
 
 
 def encode_measurements(pages: Sequence[Measurements]) -> bytes:
@@ -140,7 +140,7 @@ def decode_measurements(
             raise InputError(NOT_MEASURED)
         limits.check("metadata_bytes", archive.getinfo("header.npy").file_size)
         limits.check("array_bytes", sum(member.file_size for member in archive.infolist()))
-        text = npz.member(archive, "header", limits).tobytes()
+        text = npz_member(archive, "header", limits).tobytes()
         version = msgspec.json.decode(text, type=_Version).version
         if version != VERSION:
             raise InputError(f"is of version {version}, not {VERSION}; upgrade imrestore")
@@ -152,8 +152,8 @@ def decode_measurements(
 
 def _load(archive: zipfile.ZipFile, number: int, page: _Page, limits: Limits) -> Measurements:
     height, width, channels = page.shape
-    values = npz.member(archive, f"values_{number}", limits)
-    alpha = npz.member(archive, f"alpha_{number}", limits) if page.alpha else None
+    values = npz_member(archive, f"values_{number}", limits)
+    alpha = npz_member(archive, f"alpha_{number}", limits) if page.alpha else None
     if values.dtype != np.float32 or values.shape[1:] != (channels,) or values.size == 0:
         raise ValueError("its measurements do not match its header")
     if not np.isfinite(values).all():

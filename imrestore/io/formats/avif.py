@@ -16,7 +16,7 @@ from PIL.AvifImagePlugin import AvifImageFile
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
 from imrestore.core.pages import cut
-from imrestore.core.picture import Extra, Picture, durations
+from imrestore.core.picture import Annex, Picture, durations
 from imrestore.core.threads import thread_count
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats import heif
@@ -65,8 +65,8 @@ def _frames(data: bytes, bits: int, limits: Limits) -> list[Picture]:
     image = AvifImageFile(BytesIO(data))
     image.info["loop"] = 0
     pages = read_frames(image, image.n_frames, image.mode, limits)
-    lost = [Extra(f"the {bits}-bit depth, as an animation is read at 8")] if bits > 8 else []
-    return [page.with_extras(*lost) for page in pages]
+    lost = [Annex(f"the {bits}-bit depth, as an animation is read at 8")] if bits > 8 else []
+    return [page.with_annexes(*lost) for page in pages]
 
 
 def _cropped(page: Picture, aperture: bytes | None) -> Picture:
@@ -122,7 +122,7 @@ def _animation(pages: Sequence[Picture], quality: int | None, options: Options) 
     first = pages[0]
     if quality is None or first.bits > 8:
         options.warn(Loss("an AVIF animation is lossy and 8-bit; .png keeps every pixel"))
-    names = [extra.name for extra in first.extras("AVIF") if extra.name]
+    names = [annex.name for annex in first.annexes("AVIF") if annex.name]
     names += ["the stated colour space"] * (b"cICP" in dict(first.storage.png_chunks))
     if names:
         options.warn(Loss(f"an AVIF animation cannot hold {', '.join(names)}: dropped"))

@@ -10,13 +10,10 @@ from PIL.BmpImagePlugin import BmpImageFile
 
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Annex, Picture
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats import palette
-from imrestore.io.formats.containers import (
-    trailer,
-    trailer_of,
-)
+from imrestore.io.formats.containers import trailer, trailer_of
 from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.table import Options
 from imrestore.io.metadata.resolution import from_per_metre, to_per_metre
@@ -28,7 +25,6 @@ _RGBA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
-    """Return the image."""
     header = data[_FILE_HEADER : _FILE_HEADER + data[_FILE_HEADER]]
     is_core = len(header) == _CORE_HEADER
     bits, offset = header[10 if is_core else 14], int.from_bytes(data[10:14], "little")
@@ -55,13 +51,13 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         # An index past the palette is shown as black.
         colours = np.pad(entries, ((0, palette.ENTRIES - len(entries)), (0, 0)))[samples]
         page = palette.from_colours(colours, entries, bits, icc)
-    page = page.with_extras(*trailer("BMP", data[end:], padding=False))
+    page = page.with_annexes(*trailer("BMP", data[end:], padding=False))
     if (
         header[56:60] in (_LINKED_PROFILE, bytes(4))
         and any(header[60:108] + header[116:120])
         and not icc
     ):
-        page = page.with_extras(Extra("the calibration or linked profile"))
+        page = page.with_annexes(Annex("the calibration or linked profile"))
     resolution = None if is_core else from_per_metre(*struct.unpack_from("<ii", header, 24))
     return [replace(page, icc=icc, resolution=resolution)]
 

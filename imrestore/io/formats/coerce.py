@@ -89,7 +89,7 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
 
     if format.regions and isinstance(pages, Pages) and pages.has_regions:
         # Such a format holds any samples, so only the headers need fitting.
-        stored = pages.map(as_stored, pointwise=True)
+        stored = pages.map(as_stored)
         return Pages([*map(fitted, range(count), pages.headers)], fitted, stored.region)
     if format.streams:
         return Pages(pages.headers if isinstance(pages, Pages) else pages, fitted)
@@ -235,7 +235,7 @@ def fit_metadata(page: Picture, format: Format, warn: Warn) -> Picture:
         lose("Photoshop's block of paths and settings", ".jpg or .tif")
     if format is not PNG and not page.icc and _has_own_colour_space(page, format):
         lose("the stated gamma or colour space", ".png")
-    _name_extras(page, outer, (format.name, outer.name), warn)
+    _name_annexes(page, outer, (format.name, outer.name), warn)
     return page
 
 
@@ -276,11 +276,11 @@ def _has_own_colour_space(page: Picture, format: Format) -> bool:
     return (int.from_bytes(chunks.get(b"gAMA", b"")) or _SRGB_GAMMAS[0]) not in _SRGB_GAMMAS
 
 
-def _name_extras(page: Picture, format: Format, held: tuple[str, ...], warn: Warn) -> None:
+def _name_annexes(page: Picture, format: Format, held: tuple[str, ...], warn: Warn) -> None:
     homes: dict[str | None, dict[str, None]] = {}
-    for extra in page.storage.extras:
-        if extra.name and extra.format not in held:
-            homes.setdefault(extra.format, {})[extra.name] = None
+    for annex in page.storage.annexes:
+        if annex.name and annex.format not in held:
+            homes.setdefault(annex.format, {})[annex.name] = None
     for home, names in homes.items():
         words, them = ", ".join(names), "it" if len(names) == 1 else "them"
         if home is None:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Annex, Picture
 from imrestore.io.files.limits import Limits
 
 Box = tuple[bytes, bytes]
 TRAILER = b"trailer"
 # Their signature is of the old bytes.
-CREDENTIALS = Extra("the C2PA content credentials, no longer valid")
+CREDENTIALS = Annex("the C2PA content credentials, no longer valid")
 
 
 def split_boxes(data: bytes) -> tuple[list[Box], bytes]:
@@ -31,7 +31,6 @@ def split_boxes(data: bytes) -> tuple[list[Box], bytes]:
 
 
 def box(name: bytes, *parts: bytes) -> bytes:
-    """Return the box of a type whose body is `parts`."""
     return b"".join([(8 + sum(map(len, parts))).to_bytes(4), name, *parts])
 
 
@@ -44,16 +43,16 @@ def riff_chunks(data: bytes, position: int, order: str = "<") -> Iterator[tuple[
 
 
 def kept(page: Picture, format: str, kind: bytes) -> list[Box]:
-    """Return the name and body of the page's extras whose key is `kind` and then their name."""
-    return [(e.key[len(kind) :], e.body) for e in page.extras(format) if e.key.startswith(kind)]
+    """Return the name and body of the page's annexes whose key is `kind` and then their name."""
+    return [(e.key[len(kind) :], e.body) for e in page.annexes(format) if e.key.startswith(kind)]
 
 
-def trailer(format: str, data: bytes, padding: bool = True) -> list[Extra]:
-    """Return the extra for bytes after an image, such as a video; `padding` is kept unnamed."""
+def trailer(format: str, data: bytes, padding: bool = True) -> list[Annex]:
+    """Return the annex for bytes after an image, such as a video; `padding` is kept unnamed."""
     if not data.strip(b"\0\xff\r\n \x1a"):
-        return [Extra("", format, TRAILER, data)] if data and padding else []
+        return [Annex("", format, TRAILER, data)] if data and padding else []
     name = "the appended video" if b"ftyp" in data else f"the trailer of {len(data):,} bytes"
-    return [Extra(name, format, TRAILER, data)]
+    return [Annex(name, format, TRAILER, data)]
 
 
 def trailer_of(page: Picture, format: str) -> bytes:

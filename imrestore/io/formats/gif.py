@@ -10,14 +10,10 @@ import numpy as np
 from PIL import Image
 from PIL.GifImagePlugin import GifImageFile, getdata, getheader
 
-from imrestore.core.picture import Extra, Picture, durations
+from imrestore.core.picture import Annex, Picture, durations
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats import palette
-from imrestore.io.formats.containers import (
-    read_frames,
-    trailer,
-    trailer_of,
-)
+from imrestore.io.formats.containers import read_frames, trailer, trailer_of
 from imrestore.io.formats.table import Options
 
 _CLEAR_AFTERWARDS = 2
@@ -33,7 +29,7 @@ _APPLICATIONS = {
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
     """Return each frame as it is shown; grey if all are, and with alpha only if it is used."""
-    count, bare, comments, extras = _split(data)
+    count, bare, comments, annexes = _split(data)
     width, height = (int.from_bytes(data[at : at + 2], "little") for at in (6, 8))
     limits.check_image(count * width * height, 4, count)
     image = GifImageFile(BytesIO(bare))
@@ -51,12 +47,12 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         samples = np.take(page.samples(), used, axis=2)
         storage = replace(page.storage, palette=palette.covering(samples, entries), loops=loops)
         result.append(replace(Picture.from_samples(samples), storage=storage))
-    result[0] = replace(result[0], comments=comments).with_extras(*extras)
+    result[0] = replace(result[0], comments=comments).with_annexes(*annexes)
     return result
 
 
-def _split(data: bytes) -> tuple[int, bytes, tuple[bytes, ...], list[Extra]]:
-    """Return the count of frames, a file of only what they need, the comments and the extras.
+def _split(data: bytes) -> tuple[int, bytes, tuple[bytes, ...], list[Annex]]:
+    """Return the count of frames, a file of only what they need, the comments and the annexes.
 
     Pillow would take a file that is cut within a frame's heading for a whole one.
     """
@@ -64,7 +60,7 @@ def _split(data: bytes) -> tuple[int, bytes, tuple[bytes, ...], list[Extra]]:
     def table_bytes(flags: int) -> int:
         return 6 << (flags & 7) if flags & 0x80 else 0
 
-    comments, extras, frames, is_pending = [], [], 0, False
+    comments, annexes, frames, is_pending = [], [], 0, False
     try:
         position = 13 + table_bytes(data[10])
         bare = [data[:position]]
@@ -86,15 +82,15 @@ def _split(data: bytes) -> tuple[int, bytes, tuple[bytes, ...], list[Extra]]:
                 comments.append(b"".join(parts))
             elif block.startswith(_APPLICATION):
                 name = _APPLICATIONS.get(block[3:11], "an application's extension")
-                extras.append(Extra(name, "GIF", _APPLICATION, block))
+                annexes.append(Annex(name, "GIF", _APPLICATION, block))
             else:
-                extras.append(Extra("the plain text or unknown extension"))
+                annexes.append(Annex("the plain text or unknown extension"))
     except IndexError:
         raise ValueError("it ends too soon") from None
     if is_pending and not found:
         raise ValueError("it ends too soon")
-    extras += trailer("GIF", data[found.end() :] if found else b"")
-    return frames, b"".join([*bare, b";"]), tuple(comments), extras
+    annexes += trailer("GIF", data[found.end() :] if found else b"")
+    return frames, b"".join([*bare, b";"]), tuple(comments), annexes
 
 
 def _comment(text: bytes) -> bytes:
@@ -126,7 +122,7 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
                 settings["loop"] = min(max(loops - 1, 0), 65535)
             frame.info["version"] = b"89a"
             parts += getheader(frame, info={**settings, "optimize": False})[0]
-            parts += [extra.body for extra in page.extras("GIF") if extra.key == _APPLICATION]
+            parts += [annex.body for annex in page.annexes("GIF") if annex.key == _APPLICATION]
             parts += map(_comment, page.comments)
         parts += getdata(frame, include_color_table=len(pages) > 1, **settings)
     return b"".join([*parts, b";", trailer_of(pages[0], "GIF")])

@@ -7,7 +7,7 @@ from io import BytesIO
 
 import numpy as np
 
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Annex, Picture
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats.containers import (
     CREDENTIALS,
@@ -84,7 +84,6 @@ class _Fields:
 
 
 def parse(data: bytes) -> Heif:
-    """Take a file apart."""
     top, rest = split_boxes(data)
     if b"meta" not in dict(top):
         if b"moov" in dict(top) and not rest:
@@ -157,10 +156,10 @@ def with_metadata(page: Picture, file: Heif) -> Picture:
         transfer = _SRGB_TRANSFER if transfer == _UNSPECIFIED else transfer
         page = page.with_storage(png_chunks=((b"cICP", bytes([primaries, transfer, 0, 1])),))
     true = (each for each, _ in main.properties if each[0] in _KEPT_PROPERTIES)
-    extras = [Extra("", "AVIF", _PROPERTY + name, body) for name, body in true]
+    annexes = [Annex("", "AVIF", _PROPERTY + name, body) for name, body in true]
     coded_bytes = sum(len(item.data) for item in file.coded())
     return replace(
-        page.with_extras(*extras, *_other_items(file), *_other_boxes(file)).with_storage(
+        page.with_annexes(*annexes, *_other_items(file), *_other_boxes(file)).with_storage(
             lossy_bytes=coded_bytes / page.pixels[..., 0].size
         ),
         icc=icc,
@@ -172,29 +171,29 @@ def _colour(file: Heif, kind: bytes) -> bytes | None:
     return next(filter(None, (item.find(b"colr", kind) for item in file.coded())), None)
 
 
-def _other_items(file: Heif) -> Iterator[Extra]:
+def _other_items(file: Heif) -> Iterator[Annex]:
     tiles = {number for item in file.items.values() for number in item.refers(b"dimg")}
     for number, item in file.items.items():
         role = (item.find(b"auxC") or b"").lower()
         if item.info[:4] == b"tmap" or b"gainmap" in role:
-            yield Extra("the HDR gain map")
+            yield Annex("the HDR gain map")
         elif number == file.primary or number in tiles or any(name in role for name in _ALPHA):
             continue
         elif item.refers(b"thmb"):
-            yield Extra("the thumbnail")
+            yield Annex("the thumbnail")
         elif item.find(b"ispe"):
-            yield Extra("the depth map or matte" if role else "the further image")
+            yield Annex("the depth map or matte" if role else "the further image")
         elif item.info[:4] != b"Exif" and _XMP_TYPE not in item.info:
-            yield Extra("a maker's own block of metadata")
+            yield Annex("a maker's own block of metadata")
 
 
-def _other_boxes(file: Heif) -> Iterator[Extra]:
+def _other_boxes(file: Heif) -> Iterator[Annex]:
     for name, body in file.boxes:
         if name == b"uuid" and b"c2pa" in body[:200]:
             yield CREDENTIALS
         elif name not in _PLAIN_BOXES:
             words = "the appended video" if name == b"mpvd" else f"the {name.decode()} box"
-            yield Extra(words, "AVIF", _BOX + name, body)
+            yield Annex(words, "AVIF", _BOX + name, body)
     yield from trailer("AVIF", file.trailer)
 
 

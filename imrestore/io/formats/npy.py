@@ -10,7 +10,7 @@ import numpy as np
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.pages import Pages, header
-from imrestore.core.picture import Extra, Picture, shared_range
+from imrestore.core.picture import Annex, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats.table import Options
@@ -47,7 +47,6 @@ def load(data: bytes, limits: Limits) -> Array:
 
 
 def dump(array: Array) -> bytes:
-    """Return the .npy file of an array."""
     stream = BytesIO()
     np.save(stream, np.ascontiguousarray(array), allow_pickle=False)
     return stream.getvalue()
@@ -82,11 +81,11 @@ def read(source: Source, limits: Limits) -> Pages:
     value_range = shared_range(native, map(samples, range(count)))
 
     rest = len(source) - start - math.prod(shape) * dtype.itemsize
-    extras = (Extra(f"the trailer of {rest:,} bytes, perhaps further arrays"),) if rest else ()
+    annexes = (Annex(f"the trailer of {rest:,} bytes, perhaps further arrays"),) if rest else ()
 
     def page(values: Array) -> Picture:
         picture = Picture.from_samples(values, None, value_range)
-        return picture.with_storage(axes=axes, extras=extras)
+        return picture.with_storage(axes=axes, annexes=annexes)
 
     blank = header(page(np.zeros((1, 1, channels), native)), (height, width))
     return Pages([blank] * count, lambda index: page(samples(index)))

@@ -9,10 +9,7 @@ import numpy as np
 from imrestore.core.arrays import Array
 from imrestore.core.picture import Picture
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats.containers import (
-    trailer,
-    trailer_of,
-)
+from imrestore.io.formats.containers import trailer, trailer_of
 from imrestore.io.formats.table import BY_SUFFIX, Options, detect
 
 _MAGIC = re.compile(rb"\s*P([1-7])")
@@ -22,7 +19,6 @@ _TUPLE_TYPES = ("GRAYSCALE", "GRAYSCALE_ALPHA", "RGB", "RGB_ALPHA")
 
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
-    """Return each image in the file."""
     pages: list[Picture] = []
     position = pixels = 0
     while magic := _MAGIC.match(data, position):
@@ -43,7 +39,7 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
         comments = _COMMENT.findall(data, magic.end(), position if kind <= 3 else start)
         pages.append(replace(page, comments=tuple(c[1:].removeprefix(b" ") for c in comments)))
     name = getattr(detect(data), "name", "PNM")
-    pages[0] = pages[0].with_extras(*trailer(name, data[position:], padding=False))
+    pages[0] = pages[0].with_annexes(*trailer(name, data[position:], padding=False))
     return pages
 
 

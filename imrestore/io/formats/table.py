@@ -1,15 +1,11 @@
 """The image formats: how each is recognised, and what it can hold."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import BinaryIO, Literal, Protocol, cast
+from typing import Any, Literal
 
-from imrestore.core.pages import Pages
-from imrestore.core.picture import Mode, Picture
-from imrestore.core.source import Source
-from imrestore.io.files.limits import Limits
+from imrestore.core.picture import Mode
 from imrestore.io.files.reading import SIGNATURE_BYTES
 from imrestore.io.metadata.losses import Warn
 
@@ -21,28 +17,6 @@ class Options:
     suffix: str
     quality: int | None
     warn: Warn
-
-
-class Codec(Protocol):
-    """A module of this package. It has the first two functions, or the others if it streams.
-
-    Pages are read as stored, not yet turned upright, and written once fitted to the format.
-    """
-
-    def decode(self, data: bytes, limits: Limits) -> list[Picture]:
-        """Return the pages."""
-
-    def encode(self, pages: Sequence[Picture], options: Options) -> bytes:
-        """Return the file."""
-
-    def read(self, source: Source, limits: Limits, regions: bool = False) -> Pages:
-        """Return the pages, to be decoded one at a time; `regions` is for a format with them."""
-
-    def extent(self, source: Source, limits: Limits) -> tuple[int, int, int, bool]:
-        """Of a format with regions: return the fields of `images.Extent`."""
-
-    def write(self, file: BinaryIO, pages: Sequence[Picture], options: Options) -> None:
-        """Write to an empty file, taking each page once and in order."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,9 +47,14 @@ class Format:
         """Whether it holds samples of any type as they are."""
         return self.bits is None
 
-    def codec(self) -> Codec:
-        """Import the format's module, and with it the libraries that only it needs."""
-        return cast(Codec, import_module(f"imrestore.io.formats.{self.module}"))
+    def codec(self) -> Any:
+        """Import the format's module, and with it the libraries that only it needs.
+
+        It has ``decode(data, limits)`` and ``encode(pages, options)`` or, if it streams,
+        ``read(source, limits)`` and ``write(file, pages, options)``. Pages are read as stored, not
+        yet upright, and written once fitted, each once and in order. For regions, see `tiff.codec`.
+        """
+        return import_module(f"imrestore.io.formats.{self.module}")
 
 
 PNG = Format(

@@ -11,7 +11,7 @@ from PIL.WebPImagePlugin import WebPImageFile
 
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
-from imrestore.core.picture import Extra, Picture, durations
+from imrestore.core.picture import Annex, Picture, durations
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats.containers import (
     CREDENTIALS,
@@ -51,14 +51,14 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     named = dict(chunks)
     inner = [each for name, body in chunks if name == b"ANMF" for each in _chunks(body[16:])]
     lossy = [len(body) for name, body in (*chunks, *inner) if name == b"VP8 "]
-    extras = (*_extras(chunks), *trailer("WebP", data[end:]))
+    annexes = (*_annexes(chunks), *trailer("WebP", data[end:]))
     lossy_bytes = max(lossy, default=0) / (image.width * image.height)
     return [
         replace(
             exif.read_into(page, named.get(b"EXIF", b"")),
             icc=named.get(b"ICCP"),
             xmp=named.get(b"XMP "),
-        ).with_storage(extras=extras, lossy_bytes=lossy_bytes)
+        ).with_storage(annexes=annexes, lossy_bytes=lossy_bytes)
         for page in read_frames(image, image.n_frames, image.mode, limits)
     ]
 
@@ -89,12 +89,12 @@ def _joined(chunks: Sequence[tuple[bytes, bytes]]) -> bytes:
     return b"".join([b"RIFF", struct.pack("<I", 4 + sum(map(len, parts))), b"WEBP", *parts])
 
 
-def _extras(chunks: Sequence[tuple[bytes, bytes]]) -> Iterator[Extra]:
+def _annexes(chunks: Sequence[tuple[bytes, bytes]]) -> Iterator[Annex]:
     for name, body in chunks:
         if name == b"C2PA":
             yield CREDENTIALS
         elif name not in _KNOWN:
-            yield Extra(f"the {repr(name)[2:-1]} chunk", "WebP", _CHUNK + name, body)
+            yield Annex(f"the {repr(name)[2:-1]} chunk", "WebP", _CHUNK + name, body)
 
 
 def encode(pages: Sequence[Picture], options: Options) -> bytes:

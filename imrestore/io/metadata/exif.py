@@ -59,7 +59,6 @@ class Tag(NamedTuple):
 
     @classmethod
     def text(cls, text: bytes) -> "Tag":
-        """Return the tag that holds `text`."""
         return cls(ASCII, len(text) + 1, text + b"\0")
 
     def in_order(self, order: str) -> bytes:

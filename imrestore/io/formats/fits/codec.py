@@ -15,7 +15,7 @@ import numpy as np
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.pages import Pages, header
-from imrestore.core.picture import Extra, Picture, shared_range
+from imrestore.core.picture import Annex, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.io.files.limits import NO_LIMITS, Limits
 from imrestore.io.formats.fits import units as fits_units
@@ -67,17 +67,17 @@ def read(source: Source, limits: Limits) -> Pages:
     pixels = sum(image.count * math.prod(image.size) for image in images)
     size = max(image.channels * image.coding.stored.itemsize for image in images)
     limits.check_image(pixels, size, sum(i.count for i in images))
-    extras = [Extra("the FITS header", "FITS")]
+    annexes = [Annex("the FITS header", "FITS")]
     starts = {image.unit.start for image in images}
     if any(unit.end > unit.data and unit.start not in starts for unit in units):
-        extras.append(Extra("the further extensions", "FITS"))
+        annexes.append(Annex("the further extensions", "FITS"))
     places, headers = [], []
     for image in images:
         dtype = image.coding.dtype
         value_range = shared_range(dtype, map(image.samples, range(image.count)))
         page = Picture.from_samples(np.zeros((1, 1, image.channels), dtype), None, value_range)
         page = replace(header(page, image.size), nodata=image.coding.nodata)
-        headers += [page.with_storage(source=source, extras=tuple(extras))] * image.count
+        headers += [page.with_storage(source=source, annexes=tuple(annexes))] * image.count
         places += [(image, index) for index in range(image.count)]
     return Pages(headers, lambda n: replace(headers[n], pixels=places[n][0].samples(places[n][1])))
 

@@ -37,7 +37,7 @@ _SPACES = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}
 
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
-    """Return the main image; further ones are among its extras."""
+    """Return the main image; further ones are among its annexes."""
     file = jpeg_segments.parse(data)
     (height, width), bits = file.frame.size, file.frame.bits
     limits.check_image(height * width, len(file.frame.names) * -(-bits // 8))
@@ -139,7 +139,7 @@ def _afresh(page: Picture, file: Jpeg | None, options: Options) -> bytes:
         least = max(file.quality(), _LEAST_QUALITY)
         qualities = range(least, max(least, DEFAULT_QUALITY) + 1)
         for each in dict.fromkeys(["444", subsampling]):
-            code = partial(_coded, subsampling=each)
+            code = partial(coded_at, subsampling=each)
             quality = quality_for_size(page, code, qualities, _HEADROOM)
             if quality >= _FULL_CHROMA_QUALITY:
                 subsampling = each
@@ -149,10 +149,11 @@ def _afresh(page: Picture, file: Jpeg | None, options: Options) -> bytes:
             f"JPEG is lossy: at quality {quality} every pixel may change a little; "
             ".png keeps them exactly"
         )
-    return _coded(page.pixels, quality, subsampling)
+    return coded_at(page.pixels, quality, subsampling)
 
 
-def _coded(pixels: Array, quality: int, subsampling: str) -> bytes:
+def coded_at(pixels: Array, quality: int, subsampling: str) -> bytes:
+    """Return a JPEG of bare pixels."""
     space = _SPACES[pixels.shape[2]]
     samples = 255 - pixels if space == "CMYK" else pixels[..., 0] if space != "RGB" else pixels
     coded = imagecodecs.jpeg8_encode(

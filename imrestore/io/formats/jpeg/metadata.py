@@ -4,11 +4,8 @@ import struct
 from collections.abc import Iterator
 from dataclasses import replace
 
-from imrestore.core.picture import Extra, Picture
-from imrestore.io.formats.containers import (
-    TRAILER,
-    trailer,
-)
+from imrestore.core.picture import Annex, Picture
+from imrestore.io.formats.containers import TRAILER, trailer
 from imrestore.io.formats.jpeg.segments import APP0, COMMENT, END, JFIF, START, Jpeg, Segment
 from imrestore.io.metadata import exif, photoshop
 from imrestore.io.metadata.losses import Loss, Warn
@@ -21,7 +18,7 @@ _EXIF, _ICC, _PHOTOSHOP, _MPF = b"Exif\0\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0
 _XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
 _MP_ENTRIES, _MP_ENTRY_BYTES, _MP_PREVIEW = 0xB002, 16, 1
 _GAIN_MAP_WORDS = (b"hdrgm", b"hdrgainmap", b"iso:ts:21496")
-# The keys of extras that are no segment; those of images end in the number of their MPF entry.
+# The keys of annexes that are no segment; those of images end in the number of their MPF entry.
 _DENSITY, _IMAGE, _PREVIEW = b"density", b"image ", b"preview "
 
 
@@ -30,11 +27,11 @@ def with_metadata(page: Picture, file: Jpeg, data: bytes) -> Picture:
     page = exif.read_into(page, next(iter(file.find(APP1, _EXIF)), b""))
     resources = b"".join(file.find(APP13, _PHOTOSHOP)) or None
     header = next(iter(file.find(APP0, JFIF)), b"")
-    extras = [*_segment_extras(file), *_appended(file, data)]
+    annexes = [*_segment_annexes(file), *_appended(file, data)]
     if len(header) >= 7:
-        extras.append(Extra("", "JPEG", _DENSITY, header[:7]))
+        annexes.append(Annex("", "JPEG", _DENSITY, header[:7]))
     return replace(
-        page.with_storage(photoshop=resources, extras=tuple(extras)),
+        page.with_storage(photoshop=resources, annexes=tuple(annexes)),
         icc=b"".join(part[2:] for part in sorted(file.find(APP2, _ICC))) or None,
         xmp=next(iter(file.find(APP1, _XMP)), None),
         iptc=photoshop.iptc(resources),
@@ -43,7 +40,7 @@ def with_metadata(page: Picture, file: Jpeg, data: bytes) -> Picture:
     )
 
 
-def _segment_extras(file: Jpeg) -> Iterator[Extra]:
+def _segment_annexes(file: Jpeg) -> Iterator[Annex]:
     unread = {_EXIF, _XMP}  # Of these, only the first has a field.
     for marker, body, *_ in (each for each in file.segments if not each.is_coding):
         key = bytes([marker])
@@ -51,18 +48,18 @@ def _segment_extras(file: Jpeg) -> Iterator[Extra]:
             unread -= first
         elif marker == APP0 and body.startswith((JFIF, b"JFXX\0")):
             if any(body[12:]):
-                yield Extra("the JFIF thumbnail, which shows the picture as it was")
+                yield Annex("the JFIF thumbnail, which shows the picture as it was")
         elif marker == APP11 and body.startswith(b"JP"):
             # JUMBF boxes; the signature in them is of the old bytes.
-            yield Extra("the C2PA content credentials or other JUMBF data, no longer valid")
+            yield Annex("the C2PA content credentials or other JUMBF data, no longer valid")
         elif marker == APP2 and body.startswith((_MPF, b"urn:iso:std:iso:ts:21496")):
-            yield Extra("", "JPEG", key, body)
+            yield Annex("", "JPEG", key, body)
         elif marker == APP1 and body.startswith(_MORE_XMP):
-            yield Extra("the extended XMP data", "JPEG", key, body)
+            yield Annex("the extended XMP data", "JPEG", key, body)
         elif marker != COMMENT and not body.startswith(
             {APP2: _ICC, APP13: _PHOTOSHOP}.get(marker, ())
         ):
-            yield Extra(f"the APP{marker - APP0} segment", "JPEG", key, body)
+            yield Annex(f"the APP{marker - APP0} segment", "JPEG", key, body)
 
 
 def _mp_entries(block: bytes) -> tuple[str, range]:
@@ -73,7 +70,7 @@ def _mp_entries(block: bytes) -> tuple[str, range]:
     return exif.Reader(block).order, range(start, stop, _MP_ENTRY_BYTES)
 
 
-def _appended(file: Jpeg, data: bytes) -> Iterator[Extra]:
+def _appended(file: Jpeg, data: bytes) -> Iterator[Annex]:
     """Yield what follows the image, in order: the images that MPF lists, and all between."""
     position = file.end or len(data)
     index = next((s for s in file.segments if s.marker == APP2 and s.body[:4] == _MPF), None)
@@ -89,11 +86,11 @@ def _appended(file: Jpeg, data: bytes) -> Iterator[Extra]:
         yield from trailer("JPEG", data[position:start])
         image, position = data[start : start + size], start + size
         if any(word in image[:BODY_BYTES] for word in _GAIN_MAP_WORDS):
-            yield Extra("the HDR gain map", "JPEG", _IMAGE + b"%d" % number, image)
+            yield Annex("the HDR gain map", "JPEG", _IMAGE + b"%d" % number, image)
         elif kind == _MP_PREVIEW:
-            yield Extra("the MPF preview image", "JPEG", _PREVIEW + b"%d" % number, image)
+            yield Annex("the MPF preview image", "JPEG", _PREVIEW + b"%d" % number, image)
         else:
-            yield Extra("the further MPF image", "JPEG", _IMAGE + b"%d" % number, image)
+            yield Annex("the further MPF image", "JPEG", _IMAGE + b"%d" % number, image)
     yield from trailer("JPEG", data[position:])
 
 
@@ -109,8 +106,8 @@ def depends_on_orientation(page: Picture) -> bool:
     """Whether something that is carried over lies as the stored pixels do, not upright."""
     has_regions = b"mwg-rs:" in (page.xmp or b"")
     return has_regions or any(
-        extra.name and extra.key.startswith((_IMAGE, TRAILER, bytes([APP1])))
-        for extra in page.extras("JPEG")
+        annex.name and annex.key.startswith((_IMAGE, TRAILER, bytes([APP1])))
+        for annex in page.annexes("JPEG")
     )
 
 
@@ -124,14 +121,14 @@ def joined(page: Picture, coding: bytes, takes_jfif: bool, warn: Warn) -> bytes:
     parts = [coding, END]
     position = len(head) + len(coding) + len(END)
     places = {0: (position, 0)}
-    for extra in page.extras("JPEG"):
-        body = thumbnail(page, extra.body)[0] if extra.key.startswith(_PREVIEW) else extra.body
-        if extra.key.startswith((_IMAGE, _PREVIEW)):
-            places[int(extra.key.split()[1])] = len(body), position
-        elif extra.key != TRAILER:
+    for annex in page.annexes("JPEG"):
+        body = thumbnail(page, annex.body)[0] if annex.key.startswith(_PREVIEW) else annex.body
+        if annex.key.startswith((_IMAGE, _PREVIEW)):
+            places[int(annex.key.split()[1])] = len(body), position
+        elif annex.key != TRAILER:
             continue
-        if extra.name and not extra.key.startswith(_PREVIEW):
-            warn(f"{extra.name} is kept as it was, and is not restored")
+        if annex.name and not annex.key.startswith(_PREVIEW):
+            warn(f"{annex.name} is kept as it was, and is not restored")
         parts.append(body)
         position += len(body)
     if index_at:
@@ -144,7 +141,7 @@ def joined(page: Picture, coding: bytes, takes_jfif: bool, warn: Warn) -> bytes:
 
 
 def _segments(page: Picture, takes_jfif: bool, warn: Warn) -> Iterator[Segment]:
-    extras = page.extras("JPEG")
+    annexes = page.annexes("JPEG")
     if takes_jfif and (header := _jfif(page)):
         yield Segment(APP0, JFIF + header + bytes(2))
     for words, prefix, block in (("EXIF", _EXIF, page.exif), ("XMP", _XMP, page.xmp)):
@@ -152,16 +149,16 @@ def _segments(page: Picture, takes_jfif: bool, warn: Warn) -> Iterator[Segment]:
             yield Segment(APP1, prefix + block)
         elif block:
             warn(_too_large(f"the {words} data"))
-    yield from (Segment(APP1, extra.body) for extra in extras if extra.key == bytes([APP1]))
+    yield from (Segment(APP1, annex.body) for annex in annexes if annex.key == bytes([APP1]))
     profile = _parts(page.icc or b"", len(_ICC) + 2)
     if len(profile) > 255:
         warn(_too_large("the ICC colour profile"))
     else:
         for number, part in enumerate(profile, 1):
             yield Segment(APP2, _ICC + bytes([number, len(profile)]) + part)
-    for extra in extras:
-        if len(extra.key) == 1 and extra.key[0] != APP1:
-            yield Segment(extra.key[0], extra.body)
+    for annex in annexes:
+        if len(annex.key) == 1 and annex.key[0] != APP1:
+            yield Segment(annex.key[0], annex.body)
     for part in _parts(photoshop.with_iptc(page.storage.photoshop, page.iptc), len(_PHOTOSHOP)):
         yield Segment(APP13, _PHOTOSHOP + part)
     yield from (Segment(COMMENT, part) for text in page.comments for part in _parts(text, 0))
@@ -170,7 +167,7 @@ def _segments(page: Picture, takes_jfif: bool, warn: Warn) -> Iterator[Segment]:
 def _jfif(page: Picture) -> bytes | None:
     """Return JFIF's version and density: the source's, where that is still right."""
     stated = exif.resolution(exif.parse(page.exif))
-    old = next((extra.body for extra in page.extras("JPEG") if extra.key == _DENSITY), None)
+    old = next((annex.body for annex in page.annexes("JPEG") if annex.key == _DENSITY), None)
     if page.storage.format == "JPEG" and page.resolution == (_density(old or b"") or stated):
         return old if old or page.exif else b"\1\1\0\0\1\0\1"
     x, y = (min(max(round(value), 1), 65535) for value in page.resolution or (1, 1))

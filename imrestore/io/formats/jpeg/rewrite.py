@@ -31,7 +31,6 @@ def _change(coefficients: Any, table: Any, where: Any, samples: Any) -> None:
 
 
 def main(folder: Path, is_progressive: bool) -> None:
-    """Rewrite the folder's ``in.jpg``."""
     import jpeglib
 
     # Of jpeglib's builds, only MozJPEG writes coefficients progressively.

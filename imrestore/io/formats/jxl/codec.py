@@ -14,7 +14,7 @@ from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
 from imrestore.core.errors import InputError
 from imrestore.core.pages import with_pixels
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Annex, Picture
 from imrestore.core.threads import thread_count
 from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
 from imrestore.io.formats.coerce import is_packed_jpeg
@@ -53,13 +53,13 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     codestream = _codestream(found)
     header = jxl_header.parse(codestream)
     pixels = header.size[0] * header.size[1]
-    limits.check_image(pixels, (3 + len(header.extra_channels)) * -(-header.bits // 8))
+    limits.check_image(pixels, (3 + len(header.further_channels)) * -(-header.bits // 8))
     if b"jbrd" in dict(found):
         with suppress(imagecodecs.JpegxlError):  # Once its EXIF is edited, only the pixels remain.
             (page,) = jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)), limits)
-            tagged = _with_metadata(page, found, limits).with_extras(*trailer(JXL.name, rest))
+            tagged = _with_metadata(page, found, limits).with_annexes(*trailer(JXL.name, rest))
             return [replace(tagged, resolution=page.resolution or tagged.resolution)]
-    if len(header.extra_channels) > header.has_alpha:
+    if len(header.further_channels) > header.has_alpha:
         raise InputError("JPEG XL with CMYK or further channels is not read; export it as TIFF")
     is_converted = header.is_lossy and header.has_profile
     if is_converted:
@@ -72,17 +72,17 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     limits.check_image(len(frames) * pixels, channels * samples.itemsize, len(frames))
     value_range = None if samples.dtype.kind == "f" else (0, 2**header.bits - 1)
     pages = [Picture.from_samples(frame, None, value_range) for frame in frames]
-    first = _with_metadata(pages[0], found, limits).with_extras(*trailer(JXL.name, rest))
+    first = _with_metadata(pages[0], found, limits).with_annexes(*trailer(JXL.name, rest))
     if is_converted:
-        first = first.with_extras(Extra("the ICC colour profile, as the colours became sRGB"))
+        first = first.with_annexes(Annex("the ICC colour profile, as the colours became sRGB"))
     elif header.colour is None:
-        first = first.with_extras(
-            Extra("the ICC colour profile, which cannot be read from JPEG XL")
+        first = first.with_annexes(
+            Annex("the ICC colour profile, which cannot be read from JPEG XL")
         )
     elif header.colour != SRGB:
         first = first.with_storage(png_chunks=((b"cICP", bytes([*header.colour, 0, 1])),))
     if len(frames) > 1:
-        first = first.with_extras(Extra("the animation's timing"))
+        first = first.with_annexes(Annex("the animation's timing"))
     if header.is_lossy:
         first = first.with_storage(lossy_bytes=len(codestream) / pixels / len(frames))
     # libjxl has turned the pixels, by the header and not by EXIF.
@@ -130,16 +130,15 @@ def _with_metadata(page: Picture, found: Sequence[Box], limits: Limits) -> Pictu
         elif name in unread:
             page = replace(page, xmp=body)
         elif kind == b"jumb":
-            page = page.with_extras(CREDENTIALS)
+            page = page.with_annexes(CREDENTIALS)
         elif name not in _KNOWN:
             words = "the HDR gain map" if kind == b"jhgm" else f"the {repr(kind)[2:-1]} box"
-            page = page.with_extras(Extra(words, JXL.name, _BOX + name, body))
+            page = page.with_annexes(Annex(words, JXL.name, _BOX + name, body))
         unread.discard(name)
     return page
 
 
 def encode(pages: Sequence[Picture], options: Options) -> bytes:
-    """Return a JPEG XL file."""
     page = pages[0]
     after = b"".join(box(*each) for each in kept(page, JXL.name, _BOX)) + trailer_of(page, JXL.name)
     if is_packed_jpeg(page):

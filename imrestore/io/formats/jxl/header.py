@@ -25,7 +25,7 @@ class Header(NamedTuple):
 
     size: tuple[int, int]
     bits: int = 8
-    extra_channels: tuple[int, ...] = ()
+    further_channels: tuple[int, ...] = ()
     is_lossy: bool = True
     is_grey: bool = False
     colour: tuple[int, int] | None = SRGB
@@ -35,7 +35,7 @@ class Header(NamedTuple):
 
     @property
     def has_alpha(self) -> bool:
-        return _ALPHA in self.extra_channels
+        return _ALPHA in self.further_channels
 
 
 class _Bits:
@@ -55,13 +55,12 @@ class _Bits:
 
 
 def parse(codestream: bytes) -> Header:
-    """Read the header."""
     bits = _Bits(codestream[:_MOST_BYTES])
     size = _size(bits)
     if bits.take():
         return Header(size)
     if bits.take():
-        _skip_extra_fields(bits)
+        _skip_optional_fields(bits)
     depth_at, depth = bits.position, _depth(bits)
     bits.take()
     channels = tuple(_channel(bits) for _ in range(bits.field(((0, 0), (1, 0), (2, 4), (1, 12)))))
@@ -84,7 +83,7 @@ def _size(bits: _Bits) -> tuple[int, int]:
     return height, height * _RATIOS[ratio - 1][0] // _RATIOS[ratio - 1][1] if ratio else side()
 
 
-def _skip_extra_fields(bits: _Bits) -> None:
+def _skip_optional_fields(bits: _Bits) -> None:
     """Pass the orientation, the size to show, the preview's size and an animation's timing."""
     bits.take(3)
     if bits.take():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import imagecodecs
 
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Annex, Picture
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats.coerce import unicode
 from imrestore.io.formats.containers import CREDENTIALS, trailer
@@ -27,7 +27,7 @@ _TEXT = (b"tEXt", b"zTXt", b"iTXt")
 _COLOUR = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI", b"mDCv", b"cLLi")
 # Marked unsafe to copy once the pixels change, but known to stay true.
 _STILL_TRUE = (b"tIME", b"sPLT", b"sCAL", b"pCAL", b"sTER")
-# In terms of the file's colour type and depth, which their extras' keys record.
+# In terms of the file's colour type and depth, which their annexes' keys record.
 _TYPED = (b"bKGD", b"sBIT")
 _NAMES = {
     b"tIME": "the time of the last change",
@@ -79,7 +79,6 @@ def split(data: bytes) -> Png:
 
 
 def join(chunks: Sequence[Chunk], rest: bytes = b"") -> bytes:
-    """Return the file that holds `chunks`."""
     parts: list[bytes | memoryview] = [_SIGNATURE]
     for name, body in (*chunks, (b"IEND", b"")):
         checked: Any = body
@@ -98,7 +97,7 @@ def read_profile(named: Mapping[bytes, bytes | memoryview], limits: Limits) -> b
 def with_metadata(page: Picture, file: Png, limits: Limits) -> Picture:
     """Return the page with the EXIF, XMP, text, resolution and other chunks of its file."""
     copied, comments, unpacked = [], [], 0
-    extras = [Extra(f"the damaged {name.decode()} chunk") for name in file.damaged]
+    annexes = [Annex(f"the damaged {name.decode()} chunk") for name in file.damaged]
     for name, view in file.chunks:
         if name in PIXEL_CHUNKS or (name == b"iCCP" and page.icc):
             continue
@@ -116,20 +115,20 @@ def with_metadata(page: Picture, file: Png, limits: Limits) -> Picture:
                 continue
             copied.append((name, body))
             if keyword.startswith(_RAW) or not text:
-                extras.append(Extra(f"the text chunk {keyword.decode('latin-1')!r}", "PNG"))
+                annexes.append(Annex(f"the text chunk {keyword.decode('latin-1')!r}", "PNG"))
             else:
                 comments.append(text if keyword == _COMMENT else keyword + b": " + text)
         elif name in _TYPED:
-            extras.append(Extra(words, "PNG", *_typed(name, body, file)))
+            annexes.append(Annex(words, "PNG", *_typed(name, body, file)))
         elif name in (*_COLOUR, *_STILL_TRUE) or (name.isalpha() and name[3:].islower()):
             copied.append((name, body))
             is_square = name == b"pHYs" and body[:4] == body[4:8]
-            extras.append(Extra("" if name in _COLOUR or is_square else words, "PNG"))
+            annexes.append(Annex("" if name in _COLOUR or is_square else words, "PNG"))
         else:
-            extras.append(Extra(words))
-    extras += trailer("PNG", file.trailer)
+            annexes.append(Annex(words))
+    annexes += trailer("PNG", file.trailer)
     page = replace(page, comments=tuple(comments))
-    return page.with_storage(png_chunks=tuple(copied)).with_extras(*extras)
+    return page.with_storage(png_chunks=tuple(copied)).with_annexes(*annexes)
 
 
 def _typed(name: bytes, body: bytes, file: Png) -> tuple[bytes, bytes]:
@@ -175,21 +174,21 @@ def of_metadata(
     if not any(name in _TEXT for name, _ in page.storage.png_chunks):
         found += [_comment(text) for text in page.comments]
     is_indexed = layout[1] == _INDEXED
-    for extra in page.extras("PNG"):
-        name, body = extra.key[:4], extra.body
+    for annex in page.annexes("PNG"):
+        name, body = annex.key[:4], annex.body
         if name not in _TYPED:
             continue
-        fits = extra.key[4:] == (b"\x08\2" if is_indexed else layout)
+        fits = annex.key[4:] == (b"\x08\2" if is_indexed else layout)
         if is_indexed and name == b"bKGD":
             entries = [palette[start : start + 3] for start in range(0, len(palette), 3)]
             fits = body[1::2] in entries
             body = bytes([entries.index(body[1::2])]) if fits else body
-        elif name == b"bKGD" and extra.key[4] == layout[0]:  # With alpha now, or grey.
+        elif name == b"bKGD" and annex.key[4] == layout[0]:  # With alpha now, or grey.
             fits, body = True, (3 * body)[: 6 if layout[1] & _HAS_COLOUR else 2]
         if fits:
             found.append((name, body))
-        elif extra.name:
-            warn(Loss(f"{extra.name} was dropped: the file's colour type changed"))
+        elif annex.name:
+            warn(Loss(f"{annex.name} was dropped: the file's colour type changed"))
     return [c for c in found if c[0] != b"bKGD"], [c for c in found if c[0] == b"bKGD"]
 
 

@@ -12,12 +12,10 @@ import numpy as np
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
 from imrestore.core.pages import with_pixels
-from imrestore.core.picture import Extra, Picture, durations
+from imrestore.core.picture import Annex, Picture, durations
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats import palette
-from imrestore.io.formats.containers import (
-    trailer_of,
-)
+from imrestore.io.formats.containers import trailer_of
 from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.png import chunks as png_chunks
 from imrestore.io.formats.png.chunks import Chunk
@@ -60,7 +58,7 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     if not controls:
         return [first]
     if next(name for name, _ in chunks if name in (b"fcTL", b"IDAT")) == b"IDAT":
-        first = first.with_extras(Extra("the still image for viewers that do not animate"))
+        first = first.with_annexes(Annex("the still image for viewers that do not animate"))
     loops = struct.unpack(">4xI", named[b"acTL"])[0]
     delays = [struct.unpack_from(">HH", control, 20) for control in controls]
     return [

@@ -12,9 +12,6 @@ from functools import partial
 from itertools import chain
 from typing import BinaryIO
 
-import imagecodecs
-import numpy as np
-
 from imrestore.core.pages import Pages, cut, whole
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
@@ -22,6 +19,7 @@ from imrestore.io.files.limits import NO_LIMITS, Limits
 from imrestore.io.formats.coerce import fit_metadata
 from imrestore.io.formats.containers import trailer_of
 from imrestore.io.formats.jpeg.blocks import changed_pixels, is_filtered
+from imrestore.io.formats.jpeg.codec import coded_at
 from imrestore.io.formats.lossy import QUALITIES, quality_for_size
 from imrestore.io.formats.table import TIFF, Options
 from imrestore.io.formats.tiff import refresh as tiff_refresh
@@ -97,7 +95,7 @@ def _can_be_copied(stack: Stack, count: int) -> bool:
     return count == len(stack.headers) and all(
         page.storage.palette is None
         and not page.storage.subimages
-        and all(extra.format for extra in page.storage.extras)
+        and all(annex.format for annex in page.storage.annexes)
         and not tiff_refresh.has_statistics(tiff_tags.stored(page))
         and exif.numbers(exif.parse(page.exif), exif.ORIENTATION) in ([], [1])
         and stack.plain_segments(index)
@@ -146,7 +144,7 @@ def _patch_metadata(file: BinaryIO, stack: Stack, first: Picture, warn: Warn) ->
     start = file.seek(0, os.SEEK_END)
     start += -start % reader.word_size
     # An instrument's reader may count on where the first directory is, or on what ends the file.
-    is_fixed = any(extra.key == tiff_tags.POSITIONED for extra in first.extras("TIFF"))
+    is_fixed = any(annex.key == tiff_tags.POSITIONED for annex in first.annexes("TIFF"))
     is_full = reader.word == "I" and start > CLASSIC_BYTES
     if (xmp := noted(first)) and xmp != first.xmp and not (is_fixed or is_full):
         file.seek(start)
@@ -168,9 +166,7 @@ def _jpeg_quality(page: Picture, is_whole: bool, stack: Stack, options: Options)
         )
         return 0
     quality = options.quality or quality_for_size(
-        page,
-        lambda part, level: bytes(imagecodecs.jpeg8_encode(np.array(part, order="C"), level)),
-        QUALITIES,
+        page, partial(coded_at, subsampling="420"), QUALITIES
     )
     options.warn("the TIFF is JPEG-compressed, as the input was; .png keeps every pixel exactly")
     return quality

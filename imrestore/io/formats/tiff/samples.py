@@ -41,8 +41,8 @@ def interpreted(samples: Array, page: Any, whole: Picture | None = None) -> Pict
     if page.photometric == PHOTOMETRIC.YCBCR and not is_decoded and samples.shape[2] == 3:
         samples = _from_ycbcr(samples, page.tags)
     mode = MODES[page.photometric]
-    extra = samples.shape[2] - COLOUR_CHANNELS[mode]
-    if extra not in (0, 1) or (extra and EXTRASAMPLE.UNSPECIFIED in page.extrasamples):
+    further = samples.shape[2] - COLOUR_CHANNELS[mode]
+    if further not in (0, 1) or (further and EXTRASAMPLE.UNSPECIFIED in page.extrasamples):
         mode = "bands"
     # tifffile widens the 5, 6 and 5 bits of 16-bit colour to bytes.
     is_packed = samples.dtype.kind == "u" and np.ndim(page.bitspersample) == 0 and bits % 8
@@ -145,34 +145,34 @@ def stored(page: Picture) -> tuple[Array, Directory]:
 
 
 def _meaning(page: Picture) -> tuple[int, list[int]]:
-    """Return the photometric interpretation, and what each extra sample is."""
+    """Return the photometric interpretation, and what each further sample is."""
     old = codes.stored(page)
-    was, extras = exif.numbers(old, codes.PHOTOMETRIC), exif.numbers(old, codes.EXTRA_SAMPLES)
+    was, roles = exif.numbers(old, codes.PHOTOMETRIC), exif.numbers(old, codes.EXTRA_SAMPLES)
     if page.mode == "bands":
         count = page.samples().shape[2]
-        if (was, count - len(extras)) in (([0], 1), ([1], 1), ([2], 3), ([5], 4)):
-            return was[0], extras
+        if (was, count - len(roles)) in (([0], 1), ([1], 1), ([2], 3), ([5], 4)):
+            return was[0], roles
         return PHOTOMETRIC.MINISBLACK, [EXTRASAMPLE.UNSPECIFIED] * (count - 1)
     alpha = EXTRASAMPLE.ASSOCALPHA if page.storage.premultiplied else EXTRASAMPLE.UNASSALPHA
-    extras = [alpha] * (page.alpha is not None)
-    extras += [EXTRASAMPLE.UNSPECIFIED] * (page.infrared is not None)
+    roles = [alpha] * (page.alpha is not None)
+    roles += [EXTRASAMPLE.UNSPECIFIED] * (page.infrared is not None)
     if page.mode != "grey":
-        return PHOTOMETRIC.RGB if page.mode == "rgb" else PHOTOMETRIC.SEPARATED, extras
+        return PHOTOMETRIC.RGB if page.mode == "rgb" else PHOTOMETRIC.SEPARATED, roles
     has_lut = was == [PHOTOMETRIC.PALETTE] and codes.COLOUR_MAP in old
     if has_lut or was == [PHOTOMETRIC.MASK]:
-        return was[0], extras
-    return PHOTOMETRIC.MINISWHITE if page.storage.min_is_white else PHOTOMETRIC.MINISBLACK, extras
+        return was[0], roles
+    return PHOTOMETRIC.MINISWHITE if page.storage.min_is_white else PHOTOMETRIC.MINISBLACK, roles
 
 
-def _layout(samples: Array, bits: int, photometric: int, extras: list[int]) -> Directory:
+def _layout(samples: Array, bits: int, photometric: int, roles: list[int]) -> Directory:
     count = samples.shape[2]
     tags: Directory = {
         codes.BITS: Tag.of(SHORT, *[bits] * count),
         codes.PHOTOMETRIC: Tag.of(SHORT, photometric),
         codes.SAMPLES: Tag.of(SHORT, count),
     }
-    if extras:
-        tags[codes.EXTRA_SAMPLES] = Tag.of(SHORT, *extras)
+    if roles:
+        tags[codes.EXTRA_SAMPLES] = Tag.of(SHORT, *roles)
     if samples.dtype.kind != "u":
         tags[codes.SAMPLE_FORMAT] = Tag.of(SHORT, *[2 + (samples.dtype.kind == "f")] * count)
     return tags

@@ -12,6 +12,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TIFF
 from imrestore.core.arrays import Array
 from imrestore.core.pages import Window
 from imrestore.core.threads import thread_map
+from imrestore.io.formats.jpeg.codec import coded_at
 from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.tiff import tags as codes
 from imrestore.io.formats.tiff.tags import number
@@ -153,7 +154,9 @@ class Segments:
                 part, ((0, rows - len(part)), (0, columns - part.shape[1]), (0, 0)), "edge"
             )
         if self._compression == COMPRESSION.JPEG:
-            return _jpeg(part, self._quality, number(tags, codes.SUBSAMPLING) == 2)
+            return coded_at(
+                part, self._quality, "420" if number(tags, codes.SUBSAMPLING) == 2 else "444"
+            )
         if self._compression == _GROUP_4:
             return _fax(part[..., 0])
         bits, predictor = number(tags, codes.BITS, 1), number(tags, codes.PREDICTOR)
@@ -187,13 +190,6 @@ def _rows(part: Array, bits: int, predictor: int, order: str) -> Array:
             part[:, 1:] -= part[:, :-1]
         part = part.astype(part.dtype.newbyteorder(order), copy=False)  # type: ignore[arg-type]
     return part.reshape(len(part), -1).view(np.uint8)
-
-
-def _jpeg(part: Array, quality: int, is_halved: bool) -> bytes:
-    is_grey = part.shape[2] == 1
-    part = np.array(part[..., 0] if is_grey else part, order="C")
-    subsampling = "420" if is_halved and not is_grey else "444"
-    return bytes(imagecodecs.jpeg8_encode(part, quality, subsampling=subsampling, optimize=True))
 
 
 def _fax(bits: Array) -> bytes:

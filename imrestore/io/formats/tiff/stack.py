@@ -13,19 +13,17 @@ from tifffile import PHOTOMETRIC
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.pages import Window, header, whole, windows, with_pixels
-from imrestore.core.picture import Extra, Picture, shared_range
+from imrestore.core.picture import Annex, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.core.threads import thread_count
 from imrestore.io.files.limits import Limits
-from imrestore.io.formats.containers import (
-    trailer,
-)
+from imrestore.io.formats.containers import trailer
 from imrestore.io.formats.tiff import samples as tiff_samples
 from imrestore.io.formats.tiff import tags as tiff_tags
 from imrestore.io.formats.tiff.regions import Regions, has_regions
 from imrestore.io.metadata import exif
 
-# The keys of a subimage's extras: it is a reduced copy of the page; it is the page's infrared
+# The keys of a subimage's annexes: it is a reduced copy of the page; it is the page's infrared
 # channel; it hangs from the page's directory instead of following it.
 LEVEL, INFRARED, NESTED = b"level", b"infrared", b"nested"
 _MICRO_MANAGER_HEADERS = (54773648, 483729)
@@ -82,7 +80,7 @@ class Stack:
                     picture.with_storage(source=self.source, index=len(self._places))
                 )
                 self._places.append((group, plane))
-        self.headers[0] = self.headers[0].with_extras(*self._file_extras())
+        self.headers[0] = self.headers[0].with_annexes(*self._file_annexes())
 
     def survey(self) -> None:
         """Put in the headers what only the samples tell, reading those that have it to tell."""
@@ -243,10 +241,10 @@ class Stack:
                 is_infrared = pages is not None and number == group.infrared
                 subimage, name = self._subimage(other, page, is_infrared)
             except Exception:  # The picture itself is whole, so it is read all the same.
-                picture = picture.with_extras(Extra("a thumbnail or mask that cannot be read"))
+                picture = picture.with_annexes(Annex("a thumbnail or mask that cannot be read"))
                 continue
-            subimages.append(subimage.with_extras(*[Extra("", "TIFF", NESTED)] * (pages is None)))
-            picture = picture.with_extras(Extra(name, "TIFF"))
+            subimages.append(subimage.with_annexes(*[Annex("", "TIFF", NESTED)] * (pages is None)))
+            picture = picture.with_annexes(Annex(name, "TIFF"))
             if is_infrared:
                 picture = replace(picture, infrared=picture.pixels[..., 0])
         return picture.with_storage(subimages=tuple(subimages))
@@ -257,25 +255,25 @@ class Stack:
         is_alike = abs(rows * width - columns * height) <= _LEVEL_TOLERANCE * max(height, width)
         if is_alike and rows <= height and not (other.is_mask or is_infrared) and other.is_reduced:
             self._extent = max(self._extent, other.dataoffsets[-1] + other.databytecounts[-1])
-            level = self._header(other).with_extras(Extra("", "TIFF", LEVEL))
+            level = self._header(other).with_annexes(Annex("", "TIFF", LEVEL))
             return level, "the thumbnail or pyramid"
         self._admit(other)
         known = self._header(other)
         if is_infrared:
-            return known.with_extras(Extra("", "TIFF", INFRARED)), ""
+            return known.with_annexes(Annex("", "TIFF", INFRARED)), ""
         known = known.with_storage(source=self.source, index=len(self._subimages))
         self._subimages.append(other)
         if has_regions(other):
             self.subimage(known)((slice(0, 1), slice(0, 1)))  # Fails now if it cannot be read.
         return known, "the mask" if other.is_mask else "the further image"
 
-    def _file_extras(self) -> list[Extra]:
+    def _file_annexes(self) -> list[Annex]:
         if self._reader.number("I", 8) in _MICRO_MANAGER_HEADERS:
             name = "Micro-Manager's summary, index and display settings"
-            return [Extra(name, "TIFF", tiff_tags.POSITIONED)]
+            return [Annex(name, "TIFF", tiff_tags.POSITIONED)]
         end = max(self._extent, self._reader.extent)
         if len(self.source) - end > self._limits.metadata_bytes:
-            return [Extra("the bytes after the last page", "TIFF", tiff_tags.POSITIONED)]
+            return [Annex("the bytes after the last page", "TIFF", tiff_tags.POSITIONED)]
         return trailer("TIFF", self.source[end:], padding=False)
 
 

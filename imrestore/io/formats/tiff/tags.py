@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from tifffile import TIFF
 
-from imrestore.core.picture import Extra, Picture
+from imrestore.core.picture import Annex, Picture
 from imrestore.io.formats.containers import CREDENTIALS
 from imrestore.io.metadata import exif, photoshop
 from imrestore.io.metadata.exif import DESCRIPTION, REPEATED, Directory, Tag
@@ -24,7 +24,7 @@ PIXEL_SCALE, TIE_POINTS, TRANSFORM, GEO_KEYS, RPC = 33550, 33922, 34264, 34735, 
 IMAGEJ_LENGTHS, IMAGEJ, MICRO_MANAGER = 50838, 50839, 51123
 GEOTIFF = (PIXEL_SCALE, TIE_POINTS, TRANSFORM, GEO_KEYS, 34736, 34737, RPC)
 RESOLUTION = (exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT)
-# The key of extras that hold positions in the file, and so last only while nothing moves.
+# The key of annexes that hold positions in the file, and so last only while nothing moves.
 POSITIONED = b"positioned"
 
 # Remembered, so that the writer can follow them, but written anew.
@@ -82,11 +82,11 @@ def with_metadata(page: Picture, reader: exif.Reader, start: int) -> Picture:
         _CODING | _CAMERA | _FIELDS | ({COLOUR_MAP} if page.storage.palette is not None else set())
     )
     tags = {code: tag for code, tag in tags.items() if code % REPEATED not in passed}
-    damaged = [Extra(f"{name(code)}, which is damaged") for code in sorted(reader.missing)]
+    damaged = [Annex(f"{name(code)}, which is damaged") for code in sorted(reader.missing)]
     movable = tuple((code, *tag[:3]) for code, tag in tags.items() if _is_movable(code, tag))
     return replace(
         page.with_storage(
-            tiff_tags=movable, photoshop=fields.get(PHOTOSHOP), extras=(*_extras(tags), *damaged)
+            tiff_tags=movable, photoshop=fields.get(PHOTOSHOP), annexes=(*_annexes(tags), *damaged)
         ),
         icc=fields.get(ICC),
         xmp=fields.get(XMP),
@@ -102,15 +102,15 @@ def _is_movable(code: int, tag: Tag) -> bool:
     return code not in _FALSE and code not in _POINTERS and tag.type not in _DIRECTORY_TYPES
 
 
-def _extras(tags: dict[int, Tag]) -> Iterator[Extra]:
+def _annexes(tags: dict[int, Tag]) -> Iterator[Annex]:
     for key, tag in tags.items():
         code = key % REPEATED
         if code in _FALSE:
-            yield Extra(_FALSE[code])
+            yield Annex(_FALSE[code])
         elif code == DESCRIPTION:
-            yield Extra(_description_name(tag.body.rstrip(b"\0")), "TIFF")
+            yield Annex(_description_name(tag.body.rstrip(b"\0")), "TIFF")
         elif code not in _LAYOUT and code not in _MINOR:
-            yield Extra(name(code), "TIFF", b"" if _is_movable(code, tag) else POSITIONED)
+            yield Annex(name(code), "TIFF", b"" if _is_movable(code, tag) else POSITIONED)
 
 
 def name(code: int) -> str:

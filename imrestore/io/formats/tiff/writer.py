@@ -19,9 +19,7 @@ from imrestore.core.arrays import Array
 from imrestore.core.pages import Window, header, whole, windows, with_pixels, with_planes
 from imrestore.core.picture import Picture
 from imrestore.io.files.limits import NO_LIMITS
-from imrestore.io.formats.containers import (
-    trailer_of,
-)
+from imrestore.io.formats.containers import trailer_of
 from imrestore.io.formats.tiff import refresh as tiff_refresh
 from imrestore.io.formats.tiff import samples as tiff_samples
 from imrestore.io.formats.tiff import segments as tiff_segments
@@ -184,7 +182,7 @@ class Writer:
         self._file.write(self._header[:2] + struct.pack(self._order + fields[0], *fields[1:]))
 
     def _name_losses(self, page: Picture) -> None:
-        if names := [extra.name for extra in page.extras("TIFF") if extra.key == codes.POSITIONED]:
+        if names := [annex.name for annex in page.annexes("TIFF") if annex.key == codes.POSITIONED]:
             self._warn(Loss(f"the output lacks {', '.join(names)}, which cannot be moved"))
         if exif.has_thumbnail(page.exif):
             self._warn(Loss("TIFF cannot hold the EXIF thumbnail: it was dropped; .png keeps it"))
@@ -201,10 +199,8 @@ class Writer:
         for page, inner in zip(pages, nested, strict=True):
             tags, segments = dict(page.tags), page.segments
             first, second = _TILES if codes.TILE_WIDTH in tags else _STRIPS
-            tags[first], tags[second] = (
-                Tag.of(kind, *segments.starts),
-                Tag.of(kind, *segments.lengths),
-            )
+            tags[first] = Tag.of(kind, *segments.starts)
+            tags[second] = Tag.of(kind, *segments.lengths)
             if inner:
                 tags[codes.SUBIMAGES] = Tag.of(kind, *inner)
             starts.append(self._file.tell())
@@ -217,7 +213,7 @@ class Writer:
 
 
 def _keys(subimage: Picture) -> set[bytes]:
-    return {extra.key for extra in subimage.storage.extras}
+    return {annex.key for annex in subimage.storage.annexes}
 
 
 def _is_lossy(subimage: Picture) -> bool:
