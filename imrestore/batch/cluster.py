@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -65,7 +66,8 @@ def _outcomes(
             room = REQUESTS_PER_SLOT * max(_slots(client, address, checked), 1)
             while len(flying) < room and (call := next(calls, None)):
                 with _link_to(address):
-                    flying[client.submit(_work, _Sealed(function, call[1]), pure=False)] = call[0]
+                    # In a partial, or Dask would take the records apart in search of futures.
+                    flying[client.submit(_work, partial(function, *call[1]), pure=False)] = call[0]
             if not flying:
                 return
             awaited = list(flying)[: 1 if is_ordered else None]
@@ -73,13 +75,6 @@ def _outcomes(
                 distributed.wait(awaited, _POLL_SECONDS, "FIRST_COMPLETED")
             for future in [future for future in awaited if future.done()]:
                 yield flying.pop(future), _outcome(future)
-
-
-class _Sealed:
-    """Keeps Dask from taking apart the records inside, in search of futures."""
-
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.function, self.arguments = function, arguments
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -156,11 +151,11 @@ def _cause(error: Exception) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")[:200]
 
 
-def _work(sealed: _Sealed) -> Any:
+def _work(call: Callable[[], Any]) -> Any:
     from threadpoolctl import threadpool_limits
 
     # Not undone afterwards: the limit is the process's, and its other threads rely on it.
     threadpool_limits(1, "blas")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For scipy's copy, which may load later.
     with thread_budget(1):
-        return sealed.function(*sealed.arguments)
+        return call()

@@ -141,15 +141,11 @@ def _item(task: Task, paths: Paths, source: Input, is_batch: bool) -> Item:
 def _names_folder(text: str, is_batch: bool) -> bool:
     if is_folder(text) or text.endswith(("/", os.sep)):
         return text != "-"
-    names_file = text == "-" or os.path.lexists(text) or _has_file_suffix(text)
+    # The suffix tells out.png from a folder such as sigma-0.5.
+    names_file = text == "-" or os.path.lexists(text) or Path(text).suffix[1:2].isalpha()
     if is_batch and names_file:
         raise InputError(f"{text}: several inputs need a folder to go to; name one, ending in /")
     return not names_file
-
-
-def _has_file_suffix(text: str) -> bool:
-    """Tell ``out.png`` from a folder such as ``sigma-0.5``."""
-    return Path(text).suffix[1:2].isalpha()
 
 
 def _check_outputs(task: Task, paths: Paths, items: Sequence[Item]) -> None:

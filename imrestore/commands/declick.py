@@ -10,7 +10,7 @@ import numpy as np
 from imrestore.core.arrays import Floats
 from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress
-from imrestore.io.formats.wav import Audio, decode_wav, encode_wav, is_wav
+from imrestore.io.formats.wav import SUFFIXES, Audio, decode_wav, encode_wav, is_wav
 from imrestore.operators.base import Identity
 from imrestore.pipeline.solve import record_of, solve
 from imrestore.pipeline.step import Command, Recipe, Step, StepReport
@@ -18,17 +18,22 @@ from imrestore.pipeline.task import Request, Result, Task
 from imrestore.solvers.interface import Problem
 
 
-@dataclass(frozen=True, kw_only=True)
-class DeclickTask(Task):
-    """Mends the clicks of a WAV file, and leaves every other byte of it."""
-
-    recipe: Recipe
+class AudioTask(Task):
+    """Reads and writes WAV files."""
 
     def accepts(self, path: Path) -> bool:
         return is_wav(path)
 
     def check_output(self, path: Path) -> None:
-        check_audio_output(path)
+        if path.suffix.lower() not in SUFFIXES:
+            raise InputError(f"{path}: audio is written as WAV; end the name in .wav")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeclickTask(AudioTask):
+    """Mends the clicks of a WAV file, and leaves every other byte of it."""
+
+    recipe: Recipe
 
     def config(self) -> dict[str, Any]:
         return self.recipe.config()
@@ -69,12 +74,6 @@ def declick_audio(audio: Audio, step: Step, progress: Progress) -> tuple[Audio, 
     mended, report = solve(step, problem)
     changed = np.count_nonzero(mended != signal) / signal.size
     return audio.mended(mended), report.adding(changed_share=changed)
-
-
-def check_audio_output(path: Path) -> None:
-    """Raise `InputError` unless `path` is named as a WAV file."""
-    if path.suffix.lower() not in (".wav", ".wave", ".bwf"):
-        raise InputError(f"{path}: audio is written as WAV; end the name in .wav")
 
 
 def _snr(truth: Floats, signal: Floats) -> float:

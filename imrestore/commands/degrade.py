@@ -11,13 +11,13 @@ import numpy as np
 from msgspec import Meta
 from PIL import Image, ImageDraw, ImageFont
 
-from imrestore.commands.declick import check_audio_output
+from imrestore.commands.declick import AudioTask
 from imrestore.commands.inpaint import encode_masks
-from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.arrays import Array, Bools
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
-from imrestore.io.formats.wav import decode_wav, encode_wav, is_wav
+from imrestore.io.formats.wav import decode_wav, encode_wav
 from imrestore.io.images import decode_image
 from imrestore.io.metadata.resizing import resized
 from imrestore.operators.blur import Blur
@@ -104,16 +104,10 @@ class DegradeTask(Task):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClickTask(Task):
+class ClickTask(AudioTask):
     """Adds short clicks to a WAV file."""
 
     damage: Damage
-
-    def accepts(self, path: Path) -> bool:
-        return is_wav(path)
-
-    def check_output(self, path: Path) -> None:
-        check_audio_output(path)
 
     def config(self) -> dict[str, Any]:
         return {"clicks": self.damage.clicks, "seed": self.damage.seed}
@@ -132,7 +126,11 @@ def damage_page(
 ) -> tuple[Picture, Bools]:
     """Return the damaged page, and the pixels that were lost to holes or, if none, to impulses."""
     clean, scale, replaced, _ = working_image(page, not page.is_float)
-    image = _optics(clean, damage, arrays).copy()
+    image = clean.copy()
+    for spec in damage.blurs():
+        image = Blur(image.shape, kernel_of(spec, arrays)).forward(image)
+    if damage.factor > 1:
+        image = Downsample(image.shape, damage.factor).forward(image)
     if damage.sigma:
         sigma = damage.sigma * levels_per_unit(damage.sigma_units, page.value_range)
         image += sigma * scale.level * random.standard_normal(image.shape, np.float32)
@@ -155,14 +153,6 @@ def damage_page(
     if image.shape != clean.shape:
         damaged = resized(page, pixels, resized_alpha(page.alpha, image.shape))
     return damaged, holes if holes.any() else np.asarray(hit.any(axis=2))
-
-
-def _optics(image: Floats, damage: Damage, arrays: Mapping[str, Array]) -> Floats:
-    for spec in damage.blurs():
-        image = Blur(image.shape, kernel_of(spec, arrays)).forward(image)
-    if damage.factor > 1:
-        image = Downsample(image.shape, damage.factor).forward(image)
-    return image
 
 
 def _draw_holes(height: int, width: int, damage: Damage, random: np.random.Generator) -> Bools:

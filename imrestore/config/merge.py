@@ -19,7 +19,7 @@ from imrestore.core.validation import (
     unknown,
     validate,
 )
-from imrestore.io.files.limits import DEFAULT_LIMITS, Limits
+from imrestore.io.files.limits import Limits
 from imrestore.operators.specs import (
     FILE_KEYS,
     IMAGE_KINDS,
@@ -60,20 +60,18 @@ _log = logging.getLogger("imrestore")
 def make_step(
     command: Command,
     config: Mapping[str, Any],
-    assignments: Assignments = (),
-    options: Mapping[str, Any] | None = None,
-    *,
-    where: str | None = None,
-    folder: Path = Path(),
-    limits: Limits = DEFAULT_LIMITS,
+    assignments: Assignments,
+    options: Mapping[str, Any],
+    where: str,
+    folder: Path,
+    limits: Limits,
 ) -> Step:
     """Return the validated step.
 
     `config` is a mapping as YAML gives it, with paths relative to `folder`; `assignments` are
     those of ``--set`` or ``parameters=``; `options` are flags or keywords, None being not given.
     """
-    options = options or {}
-    merged = _Merger(command, where or command.name)
+    merged = _Merger(command, where)
     merged.add_config(config, folder)
     # First, so that the assignments are known to be for this solver; and last, so that it wins.
     merged.add_options({"solver": options.get("solver")})

@@ -85,15 +85,8 @@ def make_recipe(
     if command != "run":
         if "steps" in config:
             raise InputError(f"{where}: is a chain of steps; use `imrestore run {where}`")
-        step = make_step(
-            command_of({"command": command}, where),
-            config,
-            assignments,
-            options,
-            where=where,
-            folder=folder,
-            limits=limits,
-        )
+        named = command_of({"command": command}, where)
+        step = make_step(named, config, assignments, options, where, folder, limits)
         return replace(recipe, steps=[step])
     check_keys(config, ("steps", "preset", "input", "output", *_FILE_OPTIONS), where)
     inputs = convert(config.get("input", []), str | list[str], f"{where}: input")
@@ -136,7 +129,7 @@ def _chain(
             raise InputError(f"{where}: {command.name} is for audio, and chains are for images")
         if command.reads == "measurements" and number != "1":
             raise InputError(f"{where}: {command.name} reads measurements; make it the first step")
-        steps.append(make_step(command, entry, own, where=where, folder=folder, limits=limits))
+        steps.append(make_step(command, entry, own, {}, where, folder, limits))
     return steps
 
 

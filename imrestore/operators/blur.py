@@ -8,6 +8,7 @@ from scipy import fft
 
 from imrestore.core.arrays import Array, Bools, Floats, Shape
 from imrestore.operators.base import Linear, Operator, conjugate_gradients
+from imrestore.operators.dct import Dct
 from imrestore.operators.kernels import as_kernel
 
 AXES = (0, 1)
@@ -48,6 +49,7 @@ class Blur(Operator):
     def __init__(self, shape: Shape, kernel: Array) -> None:
         self.input_shape = self.output_shape = shape
         self.kernel = as_kernel(kernel)
+        self._dct = Dct(shape)
         self._margins = [side // 2 for side in self.kernel.shape]
         self.reach = max(self._margins)
         self.symmetric = all(
@@ -60,7 +62,7 @@ class Blur(Operator):
 
     def forward(self, image: Floats) -> Floats:
         if self.symmetric:
-            return _from_cosines(_to_cosines(image) * self._gains.astype(image.dtype))
+            return self._dct.adjoint(self._dct.forward(image) * self._gains.astype(image.dtype))
         rows, columns = self._margins
         mirrored = np.pad(image, [(rows, rows), (columns, columns), (0, 0)], "symmetric")
         blurred = _filter(mirrored, self._response, self._padded)
@@ -80,8 +82,8 @@ class Blur(Operator):
         if not self.symmetric:
             return estimate + self._correction(observed - self.forward(estimate), weight)
         gains = self._gains.astype(estimate.dtype)
-        residual = _to_cosines(observed) - gains * _to_cosines(estimate)
-        return estimate + _from_cosines(residual * (gains / (gains**2 + weight)))
+        residual = self._dct.forward(observed) - gains * self._dct.forward(estimate)
+        return estimate + self._dct.adjoint(residual * (gains / (gains**2 + weight)))
 
     @cached_property
     def _gains(self) -> Floats:
@@ -172,14 +174,6 @@ def transfer_function(kernel: Floats, shape: Sequence[int]) -> Array:
     placed = np.zeros(shape, kernel.dtype)
     placed[: kernel.shape[0], : kernel.shape[1]] = kernel
     return np.asarray(fft.rfft2(np.roll(placed, [-(side // 2) for side in kernel.shape], AXES)))
-
-
-def _to_cosines(image: Floats) -> Floats:
-    return np.asarray(fft.dctn(image, axes=AXES, norm="ortho"))
-
-
-def _from_cosines(coefficients: Floats) -> Floats:
-    return np.asarray(fft.idctn(coefficients, axes=AXES, norm="ortho", overwrite_x=True))
 
 
 def _filter(image: Floats, response: Array, grid: Sequence[int] | None = None) -> Floats:

@@ -19,7 +19,6 @@ class PartialFourier(Operator):
     measured once: real parts first, then the imaginary parts that are not always zero.
     """
 
-    kind = "fourier"
     orthonormal_rows = True
 
     def __init__(self, shape: Shape, mask: Bools, *, centred: bool = False) -> None:

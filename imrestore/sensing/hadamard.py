@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from imrestore.core.arrays import Array, Floats, Shape
 from imrestore.core.errors import InputError
@@ -27,8 +28,6 @@ class Hadamard(SelectedRows):
       (Yu, 2019).
     """
 
-    kind = "hadamard"
-
     def __init__(
         self,
         shape: Shape,
@@ -49,7 +48,7 @@ class Hadamard(SelectedRows):
         left = self._length
         while left > 1:
             size = min(left, _RADIX)
-            values = values.reshape(size, -1).T @ _sylvester(size).astype(values.dtype)
+            values = values.reshape(size, -1).T @ (hadamard(size) / size**0.5).astype(values.dtype)
             left //= size
         return values.reshape(-1, self._length).T
 
@@ -78,10 +77,3 @@ def _pattern_order(order: Order, height: int, width: int) -> Array:
     if order == "cake-cutting":
         return rows[np.lexsort((rows, (down + 1) * (across + 1)))]
     return rows
-
-
-def _sylvester(size: int) -> Floats:
-    index = np.arange(size)
-    odd = np.bitwise_count(index[:, None] & index) % 2
-    matrix: Floats = np.where(odd, -1.0, 1.0) / size**0.5
-    return matrix

@@ -9,10 +9,9 @@ from imrestore.core.arrays import Array, Shape
 from imrestore.core.errors import InputError
 from imrestore.operators.base import Operator
 from imrestore.sensing import specs
-from imrestore.sensing.blocks import Blocks, block_side
 from imrestore.sensing.fourier import PartialFourier
 from imrestore.sensing.hadamard import Hadamard
-from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.matrix import Blocks, ExplicitMatrix, block_side
 from imrestore.sensing.permuted_dct import PermutedDct, StructurallyRandom
 from imrestore.sensing.readings import Sensed, as_columns, from_readings
 from imrestore.sensing.single_pixel import differences, from_patterns, paired_columns, with_pairs

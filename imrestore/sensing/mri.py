@@ -23,8 +23,6 @@ class Mri(Operator):
         leaves a nearly real image to find.
     """
 
-    kind = "mri"
-
     def __init__(self, mask: Bools, sensitivities: Array | None = None) -> None:
         maps = np.ones((1, *mask.shape)) if sensitivities is None else sensitivities
         if mask.ndim != 2 or maps.shape[1:] != mask.shape:

@@ -22,8 +22,6 @@ class Patterns(Operator):
     by the detector changes nothing. Do the same to the real readings.
     """
 
-    kind = "patterns"
-
     def __init__(self, shape: Shape, patterns: Array, *, unknown_offset: bool = False) -> None:
         if patterns.shape[1:] != shape[:2]:
             raise InputError(
@@ -65,7 +63,6 @@ class Patterns(Operator):
 
     @cached_property
     def norm(self) -> float:
-        """The largest singular value."""
         return float(self._spectrum[0].max() ** 0.5)
 
     @property

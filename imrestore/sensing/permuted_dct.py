@@ -20,8 +20,6 @@ _LONGEST_ROUGH_BLOCK = 4096  # Part of the file format: up to here a DCT of any 
 class PermutedDct(SelectedRows):
     """The given rows of the orthonormal DCT-II of the permuted pixels."""
 
-    kind = "permuted-dct"
-
     def __init__(self, shape: Shape, rows: Array, permutation: Array | None = None) -> None:
         super().__init__(shape, shape[0] * shape[1], rows, permutation)
         self._edges: Sequence[int] = (0, self._length)

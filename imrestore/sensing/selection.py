@@ -1,7 +1,6 @@
 """What the fast sensing operators share: shuffle the pixels, transform them, keep some rows."""
 
 from abc import abstractmethod
-from typing import ClassVar
 
 import numpy as np
 
@@ -16,8 +15,6 @@ class SelectedRows(Operator):
     Indices count from 0. `length` is the size of the orthonormal transform; where it is more than
     the number of pixels, zeros follow them.
     """
-
-    kind: ClassVar[str]
 
     def __init__(self, shape: Shape, length: int, rows: Array, permutation: Array | None) -> None:
         pixels = shape[0] * shape[1]

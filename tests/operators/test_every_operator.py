@@ -10,10 +10,9 @@ from imrestore.operators.dct import Dct
 from imrestore.operators.downsample import Downsample
 from imrestore.operators.kernels import parse_kernel
 from imrestore.operators.wavelet import Wavelet
-from imrestore.sensing.blocks import Blocks
 from imrestore.sensing.fourier import PartialFourier
 from imrestore.sensing.hadamard import Hadamard
-from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.matrix import Blocks, ExplicitMatrix
 from imrestore.sensing.mri import Mri
 from imrestore.sensing.patterns import Patterns
 from imrestore.sensing.permuted_dct import PermutedDct, StructurallyRandom

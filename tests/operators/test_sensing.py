@@ -10,10 +10,9 @@ from scipy import fft, linalg
 
 from imrestore.core.errors import InputError
 from imrestore.operators.wavelet import Wavelet
-from imrestore.sensing.blocks import Blocks
 from imrestore.sensing.fourier import PartialFourier
 from imrestore.sensing.hadamard import Hadamard
-from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.matrix import Blocks, ExplicitMatrix
 from imrestore.sensing.permuted_dct import PermutedDct, StructurallyRandom
 
 

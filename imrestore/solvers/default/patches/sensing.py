@@ -6,8 +6,7 @@ from imrestore.core.arrays import Floats
 from imrestore.core.tiling import sample
 from imrestore.estimation.noise.sigma import estimate_sigma
 from imrestore.priors.patches.groups import Search
-from imrestore.sensing.blocks import Blocks
-from imrestore.sensing.matrix import ExplicitMatrix
+from imrestore.sensing.matrix import Blocks, ExplicitMatrix
 from imrestore.sensing.mri import Mri
 from imrestore.sensing.patterns import Patterns
 from imrestore.solvers.default.patches import tuning

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import Meta
 from scipy import fft
 
-from imrestore.core.arrays import Bools, Floats, Shape
+from imrestore.core.arrays import Array, Bools, Floats, Shape
 from imrestore.core.errors import InputError
 from imrestore.core.imageops import double, halve_known, soften
 from imrestore.core.progress import Progress
@@ -114,21 +114,30 @@ def _first_guess(plane: Floats, known: Bools) -> Floats:
 
 
 def _inpaint(
-    problem: Problem,
-    parameters: TransformParameters,
-    transform_of: Callable[[Shape], Operator],
-    tile: int,
+    transform_of: Callable[[Shape], Operator], problem: Problem, parameters: TransformParameters
 ) -> Solution:
     if not isinstance(problem.operator, Mask):
         raise InputError("this solver only fills holes; give it a mask and no other operator")
     masks = np.broadcast_to(problem.operator.known, problem.observed.shape)
+    # Each cosine spans the image, so tiles would give another result.
+    tile = parameters.tile if isinstance(parameters, TiledParameters) else max(masks.shape)
 
     def fill(channel: int, progress: Progress) -> Floats:
         known, plane = masks[..., channel, None], problem.observed[..., channel, None]
         mean = np.float32(plane.sum(where=known, dtype=np.float64) / max(known.sum(), 1))
         coupling = COUPLING_PER_KNOWN_SHARE * max(float(known.mean()), 1e-3)
         guess = _first_guess(plane - mean, known)
-        solve = partial(_inpaint_window, guess, known, transform_of, coupling, parameters)
+
+        def solve(window: Window, progress: Progress) -> Floats:
+            part, seen = guess[window], known[window]
+            if seen.all() or part.min() == part.max():
+                return part
+            height, width = part.shape[:2]
+            part, seen = _mirrored(part), _mirrored(seen)
+            transform = transform_of(part.shape)
+            image = inpaint_plane(part, seen, transform, coupling, parameters, progress)
+            return image[MIRRORED_BORDER:, MIRRORED_BORDER:][:height, :width]
+
         filled = solve_in_tiles(
             solve, plane.shape, progress, margin=TILE_MARGIN, size=tile, align=PERIOD
         )
@@ -138,29 +147,13 @@ def _inpaint(
     return Solution(image=image, iterations=parameters.iterations, stopped="schedule finished")
 
 
-def _inpaint_window(
-    guess: Floats,
-    known: Bools,
-    transform_of: Callable[[Shape], Operator],
-    coupling: float,
-    parameters: TransformParameters,
-    window: Window,
-    progress: Progress,
-) -> Floats:
-    guess, known = guess[window], known[window]
-    if known.all() or guess.min() == guess.max():
-        return guess
-    # Mirroring keeps opposite borders apart in a periodic transform, and gives a fast size.
-    sides = guess.shape[:2]
-    sizes = [PERIOD * fft.next_fast_len(-(-side // PERIOD) + 1, real=True) for side in sides]
-    padding = [
-        (MIRRORED_BORDER, size - side - MIRRORED_BORDER)
-        for size, side in zip(sizes, sides, strict=True)
+def _mirrored(plane: Array) -> Array:
+    """Keep opposite borders apart in a periodic transform, and give it a fast size."""
+    spare = [
+        PERIOD * fft.next_fast_len(-(-side // PERIOD) + 1, real=True) - side - MIRRORED_BORDER
+        for side in plane.shape[:2]
     ]
-    guess = np.pad(guess, [*padding, (0, 0)], "symmetric")
-    known = np.pad(known, [*padding, (0, 0)], "symmetric")
-    image = inpaint_plane(guess, known, transform_of(guess.shape), coupling, parameters, progress)
-    return image[MIRRORED_BORDER:, MIRRORED_BORDER:][: sides[0], : sides[1]]
+    return np.pad(plane, [*((MIRRORED_BORDER, after) for after in spare), (0, 0)], "symmetric")
 
 
 _PRESETS: dict[Preset, dict[str, object]] = {
@@ -170,21 +163,18 @@ _PRESETS: dict[Preset, dict[str, object]] = {
 DCT = Solver(
     summary="CSIM fidelity and a sparse DCT of the whole image",
     parameters=TransformParameters,
-    # Each cosine spans the image, so tiles would give another result.
-    solve=lambda problem, settings: _inpaint(problem, settings, Dct, max(problem.observed.shape)),
+    solve=partial(_inpaint, Dct),
     presets=_PRESETS,
 )
 CURVELET = Solver(
     summary="CSIM fidelity and sparse curvelets",
     parameters=TiledParameters,
-    solve=lambda problem, settings: _inpaint(problem, settings, Curvelet, settings.tile),
+    solve=partial(_inpaint, Curvelet),
     presets=_PRESETS,
 )
 WAVELET = Solver(
     summary="CSIM fidelity and sparse wavelets",
     parameters=TiledParameters,
-    solve=lambda problem, settings: _inpaint(
-        problem, settings, partial(Wavelet, name="coif2"), settings.tile
-    ),
+    solve=partial(_inpaint, partial(Wavelet, name="coif2")),
     presets=_PRESETS,
 )

@@ -16,9 +16,7 @@ from imrestore.solvers.papers.idt.medians import adaptive_median, centre_weighte
 from imrestore.solvers.papers.idt.separation import Separation
 
 Kind = Literal["salt-pepper", "random", "mixed"]
-Noise = Annotated[
-    Literal["auto", "salt-pepper", "random", "mixed"], Meta(description="The kind of impulses")
-]
+Noise = Annotated[Literal["auto", Kind], Meta(description="The kind of impulses")]
 
 AMF_RADIUS = 9  # wider fills denser salt and pepper, and blurs more
 # Random values fall on an extreme too, one time in 128; the margin allows for a low count.

@@ -1,6 +1,5 @@
 """Keep a few DCT coefficients of each 8x8 block, at the least cost in squared error or SSIM."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
@@ -49,9 +48,13 @@ def ssim_l1(details: Floats, count: int, constant: float) -> Floats:
     return np.asarray(shrunk * (2 * total / np.where(root > 0, root, 1)))
 
 
-def _approximate(problem: Problem, shrink: Callable[[Floats], Floats]) -> Solution:
+def solve(problem: Problem, parameters: SoftThresholdParameters) -> Solution:
     if not isinstance(problem.operator, Identity):
         raise InputError("approximate takes the image as it is; remove the operator")
+    shrink = partial(soft_threshold, count=parameters.coefficients)
+    if isinstance(parameters, SsimL1Parameters):
+        constant = (BLOCK * parameters.stability * problem.level) ** 2
+        shrink = partial(ssim_l1, count=parameters.coefficients, constant=constant)
     image = solve_in_tiles(
         lambda window, _: change_details(problem.observed[window], shrink),
         problem.observed.shape,
@@ -62,22 +65,13 @@ def _approximate(problem: Problem, shrink: Callable[[Floats], Floats]) -> Soluti
     return Solution(image=image)
 
 
-def _solve_soft_threshold(problem: Problem, parameters: SoftThresholdParameters) -> Solution:
-    return _approximate(problem, partial(soft_threshold, count=parameters.coefficients))
-
-
-def _solve_ssim_l1(problem: Problem, parameters: SsimL1Parameters) -> Solution:
-    constant = (BLOCK * parameters.stability * problem.level) ** 2
-    return _approximate(problem, partial(ssim_l1, count=parameters.coefficients, constant=constant))
-
-
 SSIM_L1 = Solver(
     summary="Sparse DCT of each block that keeps contrast: l1 with SSIM as the fidelity",
     parameters=SsimL1Parameters,
-    solve=_solve_ssim_l1,
+    solve=solve,
 )
 SOFT_THRESHOLD = Solver(
     summary="Sparse DCT of each block by soft thresholding: l1 with squared error",
     parameters=SoftThresholdParameters,
-    solve=_solve_soft_threshold,
+    solve=solve,
 )

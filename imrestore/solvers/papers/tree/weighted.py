@@ -22,13 +22,16 @@ class WeightedParameters(LassoParameters, frozen=True, kw_only=True):
     ] = (1.0, 0.7, 0.4, 0.2)
 
 
-def solve(problem: Problem, parameters: WeightedParameters) -> Solution:
+def solve(problem: Problem, parameters: LassoParameters) -> Solution:
+    """With no `weights` among the parameters they are all 1, which is the plain LASSO."""
     recovery = Recovery(problem, parameters)
-    *levels, approximation = recovery.wavelet.corners
-    weights = np.empty_like(recovery.coefficients)
-    for level, (height, width) in enumerate(levels):
-        weights[:height, :width] = parameters.weights[min(level, len(parameters.weights) - 1)]
-    weights[: approximation[0], : approximation[1]] = APPROXIMATION_WEIGHT
+    weights = np.broadcast_to(np.float32(1), recovery.coefficients.shape)
+    if isinstance(parameters, WeightedParameters):
+        *levels, approximation = recovery.wavelet.corners
+        weights = np.empty_like(recovery.coefficients)
+        for level, (height, width) in enumerate(levels):
+            weights[:height, :width] = parameters.weights[min(level, len(parameters.weights) - 1)]
+        weights[: approximation[0], : approximation[1]] = APPROXIMATION_WEIGHT
     recovery.solve(weights, parameters.iterations, parameters.first_penalty)
     return recovery.solution()
 
@@ -41,17 +44,9 @@ SOLVER = Solver(
 )
 
 
-def solve_plain(problem: Problem, parameters: LassoParameters) -> Solution:
-    """The plain LASSO, with all weights 1."""
-    recovery = Recovery(problem, parameters)
-    weights = np.broadcast_to(np.float32(1), recovery.coefficients.shape)
-    recovery.solve(weights, parameters.iterations, parameters.first_penalty)
-    return recovery.solution()
-
-
 FPC = Solver(
     summary="Wavelet LASSO by the quasi-Armijo fixed-point method",
     parameters=LassoParameters,
-    solve=solve_plain,
+    solve=solve,
     presets={"fast": {"iterations": 60}, "best": {"iterations": 400}},
 )
