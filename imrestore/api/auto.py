@@ -44,10 +44,7 @@ def diagnose(
     {image}
     {wishes}
     {layout}
-    preset : {"fast", "balanced", "best"}
-        The effort of the plan's steps.
-    jobs : int, optional
-        Cores to use; all by default.
+    {effort}
 
     Returns
     -------
@@ -61,16 +58,7 @@ def diagnose(
     >>> [step["command"] for step in imrestore.diagnose(noisy).plan["steps"]]
     ['denoise']
     """
-    faults, recipe = _plan(
-        np.asarray(image),
-        channel_axis,
-        jobs,
-        preset=preset,
-        strength=strength,
-        skip=skip,
-        channels=channels,
-        depth=depth,
-    )
+    faults, recipe = _plan(**locals())
     return Diagnosis(findings(faults), recipe.config())
 
 
@@ -93,15 +81,9 @@ def auto(
     {image}
     {wishes}
     {layout}
-    preset : {"fast", "balanced", "best"}
-        The effort.
-    jobs : int, optional
-        Cores to use; all by default.
+    {effort}
 
-    Returns
-    -------
-    ndarray
-        Of the shape and type of `image`.
+    {alike}
 
     Examples
     --------
@@ -110,21 +92,14 @@ def auto(
     >>> bool(imrestore.auto(noisy).std() < 5)
     True
     """
-    samples = np.asarray(image)
-    options = {
-        "preset": preset,
-        "strength": strength,
-        "skip": skip,
-        "channels": channels,
-        "depth": depth,
-    }
-    return run(_plan(samples, channel_axis, jobs, **options)[1], samples, channel_axis, jobs).image
+    image = np.asarray(image)
+    return run(_plan(**locals())[1], image, channel_axis, jobs).image
 
 
 def _plan(
-    samples: Array, axis: ChannelAxis, jobs: int | None, **options: object
+    image: ArrayLike, channel_axis: ChannelAxis, jobs: int | None, **options: object
 ) -> tuple[list[Fault], Recipe]:
     wishes, base = auto_settings({}, options, "auto")
-    pages = pages_of(samples, axis, base)
+    pages = pages_of(np.asarray(image), channel_axis, base)
     with cores(jobs):
         return plan(pages, wishes, base)

@@ -59,10 +59,7 @@ def inpaint(
     {layout}
     {method}
 
-    Returns
-    -------
-    ndarray
-        Of the shape and type of `image`.
+    {alike}
 
     References
     ----------
@@ -79,14 +76,8 @@ def inpaint(
     >>> round(float(imrestore.inpaint(ramp, missing=np.nan)[15, 10]))
     10
     """
-    drawn = None if mask is None else np.asarray(mask)
-    return call(
-        "inpaint", image, parameters, channel_axis, jobs,
-        channels=channels, depth=depth, solver=solver, preset=preset,
-        mask=drawn, invert_mask=invert_mask,
-        detect=detect, sensitivity=sensitivity, missing=missing, tolerance=tolerance,
-        grow=grow, region=region,
-    )  # fmt: skip
+    mask = None if mask is None else np.asarray(mask)
+    return call("inpaint", locals())
 
 
 @documented
@@ -118,10 +109,7 @@ def unfade(
     {layout}
     {method}
 
-    Returns
-    -------
-    ndarray
-        Of the shape and type of `image`.
+    {alike}
 
     Examples
     --------
@@ -130,12 +118,7 @@ def unfade(
     >>> bool(imrestore.unfade(pale).std() > 1.5 * pale.std())
     True
     """
-    return call(
-        "unfade", image, parameters, channel_axis, jobs,
-        channels=channels, depth=depth, solver=solver, preset=preset,
-        strength=strength, negative=negative,
-        neutral=neutral,
-    )  # fmt: skip
+    return call("unfade", locals())
 
 
 @documented
@@ -161,10 +144,7 @@ def denoise_impulse(
     {layout}
     {method}
 
-    Returns
-    -------
-    ndarray
-        Of the shape and type of `image`.
+    {alike}
 
     References
     ----------
@@ -181,11 +161,7 @@ def denoise_impulse(
     >>> int(imrestore.denoise_impulse(image).max())
     90
     """
-    return call(
-        "denoise-impulse", image, parameters, channel_axis, jobs,
-        channels=channels, depth=depth, solver=solver, preset=preset,
-        noise=noise,
-    )  # fmt: skip
+    return call("denoise-impulse", locals())
 
 
 @documented
@@ -221,10 +197,7 @@ def denoise(
     {layout}
     {method}
 
-    Returns
-    -------
-    ndarray
-        Of the shape and type of `image`.
+    {alike}
 
     References
     ----------
@@ -239,12 +212,7 @@ def denoise(
     >>> bool(imrestore.denoise(noisy).std() < 0.03)
     True
     """
-    return call(
-        "denoise", image, parameters, channel_axis, jobs,
-        channels=channels, depth=depth, solver=solver, preset=preset,
-        noise=noise, gain=gain, offset=offset, sigma=sigma,
-        sigma_units=sigma_units, strength=strength,
-    )  # fmt: skip
+    return call("denoise", locals())
 
 
 @documented
@@ -274,10 +242,7 @@ def deblur(
     {layout}
     {method}
 
-    Returns
-    -------
-    ndarray
-        Of the shape and type of `image`.
+    {alike}
 
     References
     ----------
@@ -296,12 +261,7 @@ def deblur(
     """
     if not isinstance(kernel, str | None):
         kernel = np.atleast_2d(np.asarray(kernel, float))
-    return call(
-        "deblur", image, parameters, channel_axis, jobs,
-        channels=channels, depth=depth, solver=solver, preset=preset,
-        kernel=kernel, sigma=sigma,
-        sigma_units=sigma_units,
-    )  # fmt: skip
+    return call("deblur", locals())
 
 
 @documented
@@ -351,13 +311,8 @@ def upscale(
     >>> imrestore.upscale(np.zeros((20, 30, 3), np.uint8), 1.5).shape
     (30, 45, 3)
     """
-    sides = size if isinstance(size, str | None) else "x".join(map(str, size))
-    return call(
-        "upscale", image, parameters, channel_axis, jobs,
-        channels=channels, depth=depth, solver=solver, preset=preset,
-        factor=factor, size=sides,
-        strength=strength,
-    )  # fmt: skip
+    size = size if isinstance(size, str | None) else "x".join(map(str, size))
+    return call("upscale", locals())
 
 
 @documented
@@ -383,10 +338,7 @@ def approximate(
     {layout}
     {method}
 
-    Returns
-    -------
-    ndarray
-        Of the shape and type of `image`.
+    {alike}
 
     References
     ----------
@@ -401,11 +353,7 @@ def approximate(
     >>> imrestore.ssim(image, few) < imrestore.ssim(image, many)
     True
     """
-    return call(
-        "approximate", image, parameters, channel_axis, jobs,
-        channels=channels, depth=depth, solver=solver, preset=preset,
-        coefficients=coefficients,
-    )  # fmt: skip
+    return call("approximate", locals())
 
 
 @documented
@@ -446,7 +394,4 @@ def declick(
     >>> bool(abs(imrestore.declick(clicked, 8000) - tone).max() < 0.02)
     True
     """
-    return call(
-        "declick", samples, parameters, None, jobs,
-        sample_rate=sample_rate, solver=solver, preset=preset,
-    )  # fmt: skip
+    return call("declick", locals())

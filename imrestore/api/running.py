@@ -48,17 +48,22 @@ _SHARED = {
         The faults to leave as they are.""",
     "method": """solver : str, optional
         One of those that ``imrestore solvers`` lists for the command; its default by default.
-    preset : {"fast", "balanced", "best"}
-        The effort.
     parameters : mapping, optional
         The solver's own settings, by name.
+    {effort}""",
+    "effort": """preset : {"fast", "balanced", "best"}
+        The effort.
     jobs : int, optional
         Cores to use; all by default.""",
+    "alike": """Returns
+    -------
+    ndarray
+        Of the shape and type of `image`.""",
 }
 
 
 def documented(function: Function) -> Function:
-    """Write out, in a docstring, the parameters that the functions share."""
+    """Write out, in a docstring, the parts that the functions share."""
     for name, text in _SHARED.items():
         function.__doc__ = function.__doc__ and function.__doc__.replace(f"{{{name}}}", text)
     return function
@@ -146,20 +151,17 @@ def restore(
     return run(make_recipe(command, config), data, channel_axis, jobs, sample_rate)
 
 
-def call(
-    command: str,
-    data: Any,
-    parameters: Overrides,
-    channel_axis: ChannelAxis,
-    jobs: int | None,
-    *,
-    operator: object = None,
-    sample_rate: int | None = None,
-    **options: object,
-) -> Array:
-    """Return the pixels that a public function's keywords ask for."""
-    recipe = make_recipe(command, {"operator": operator}, [*(parameters or {}).items()], options)
-    return run(recipe, data, channel_axis, jobs, sample_rate).image
+def call(command: str, arguments: Mapping[str, Any]) -> Array:
+    """Return the pixels that a public function's `arguments`, its ``locals()``, ask for."""
+    options = dict(arguments)
+    (data,) = (options.pop(key) for key in ("image", "samples", "measurements") if key in options)
+    axis, jobs = options.pop("channel_axis", "auto"), options.pop("jobs")
+    config, sample_rate = (
+        {"operator": options.pop("operator", None)},
+        options.pop("sample_rate", None),
+    )
+    recipe = make_recipe(command, config, [*(options.pop("parameters") or {}).items()], options)
+    return run(recipe, data, axis, jobs, sample_rate).image
 
 
 def run(

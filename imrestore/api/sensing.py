@@ -111,11 +111,8 @@ def cs_recover(
     >>> imrestore.psnr(ramp, imrestore.cs_recover(imrestore.cs_measure(ramp, 0.3))) > 35
     True
     """
-    settings = normal_keys(operator or {}, "operator")
-    for key in FILE_KEYS:
-        if not isinstance(settings.get(key), str | None):
-            settings[key] = np.asarray(settings[key])
-    return call(
-        "cs-recover", measurements, parameters, "auto", jobs,
-        operator=settings, solver=solver, preset=preset, sigma=sigma, sigma_units=sigma_units,
-    )  # fmt: skip
+    operator = {
+        key: np.asarray(value) if key in FILE_KEYS and not isinstance(value, str | None) else value
+        for key, value in normal_keys(operator or {}, "operator").items()
+    }
+    return call("cs-recover", locals())

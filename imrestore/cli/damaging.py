@@ -1,25 +1,18 @@
 """The commands that make something to restore: ``cs-measure`` and ``degrade``."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from imrestore.cli import options
-
-if TYPE_CHECKING:
-    from imrestore.cli.running import RunOptions
 
 _SHARE = click.FloatRange(0, 1)
 _seed = click.option(
     "--seed", type=click.IntRange(0), metavar="N", help="Of the random choices.  [default: 0]"
 )
 _sigma = options.together(
-    click.option(
-        "--sigma",
-        type=click.FloatRange(0),
-        metavar="S",
-        help="Add Gaussian noise of this standard deviation, on a 0-255 scale.",
+    options.amount(
+        "--sigma", "S", "Add Gaussian noise of this standard deviation, on a 0-255 scale."
     ),
     options.sigma_units,
 )
@@ -44,11 +37,11 @@ def cs_measure(**given: Any) -> None:
     Examples:
       imrestore cs-measure photo.png --rate 0.2 --seed 7 -o measured.npz
     """
-    from imrestore.cli.running import run_task
+    from imrestore.cli.running import merged, run_task
     from imrestore.commands.cs_measure import MeasureTask, Sampling
     from imrestore.core.validation import validate
 
-    run, settings = _merged(given)
+    run, settings = merged(given)
     sampling = validate(settings, Sampling, str(run.paths.config or "cs-measure"))
     run_task("cs-measure", MeasureTask(sampling=sampling, limits=run.limits), run)
 
@@ -66,12 +59,8 @@ def cs_measure(**given: Any) -> None:
 @click.option("--text", is_flag=True, default=None, help="Cover the image with text.")
 @click.option("--clicks", type=click.IntRange(0), metavar="N", help="Add N clicks to a WAV file.")
 @_seed
-@click.option(
-    "--mask-out",
-    "side",
-    type=options.PATH_AS_TYPED,
-    metavar="FILE|DIR",
-    help="Write the mask of the holes or, if there are none, of the impulses.",
+@options.side_output(
+    "--mask-out", "Write the mask of the holes or, if there are none, of the impulses."
 )
 @options.config
 @options.encoding
@@ -87,13 +76,13 @@ def degrade(**given: Any) -> None:
       imrestore degrade photo.png --scratches 12 --mask-out mask.png -o scratched.png
       imrestore degrade photo.png --kernel gaussian:1.6 --sigma 2 --seed 3 -o soft.png
     """
-    from imrestore.cli.running import run_task
+    from imrestore.cli.running import merged, run_task
     from imrestore.commands.degrade import ClickTask, Damage, DegradeTask
     from imrestore.config.arrays import read_arrays
     from imrestore.config.recipe import Quality
     from imrestore.core.validation import convert, validate
 
-    run, settings = _merged(given)
+    run, settings = merged(given)
     where = str(run.paths.config or "degrade")
     quality = convert(settings.pop("quality", None), Quality | None, f"{where}: quality")
     damage = validate(settings, Damage, where)
@@ -104,16 +93,3 @@ def degrade(**given: Any) -> None:
     arrays = read_arrays(damage.blurs(), run.limits, {})
     task = DegradeTask(damage=damage, arrays=arrays, quality=quality, **run.for_task())
     return run_task("degrade", task, run)
-
-
-def _merged(given: dict[str, Any]) -> tuple["RunOptions", dict[str, Any]]:
-    """Return the options of the run, and the config with the flags over it."""
-    from imrestore.cli.running import split_options
-    from imrestore.config.recipe import read_settings
-    from imrestore.operators.specs import anchored
-
-    run, flags = split_options(given)
-    config = run.paths.config
-    return run, anchored(
-        read_settings(config, run.limits), config.parent if config else Path()
-    ) | flags

@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 import click
 from click.exceptions import Exit, NoArgsIsHelpError
@@ -69,29 +70,28 @@ def exit_statuses(context: click.Context) -> Iterator[None]:
         raise
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "imrestore"
-        print_error(f"{error.format_message().rstrip('.')} (see '{command} --help')")
-        raise Exit(BAD_INPUT) from None
+        _stop(f"{error.format_message().rstrip('.')} (see '{command} --help')")
     except InputError as error:
         group, name = context.command, context.invoked_subcommand
         failed = (
             group.get_command(context, name) if isinstance(group, click.Group) and name else None
         )
-        print_error(with_flags(str(error), failed))
-        raise Exit(BAD_INPUT) from None
+        _stop(with_flags(str(error), failed))
     except MemoryError:
-        print_error("out of memory; lower --jobs, or use a smaller image")
-        raise Exit(BAD_INPUT) from None
+        _stop("out of memory; lower --jobs, or use a smaller image")
     except BrokenPipeError:
         raise  # As after `| head`: click ends quietly.
     except OSError as error:
-        print_error(f"{error}; check the free space and the permissions")
-        raise Exit(BAD_INPUT) from None
+        _stop(f"{error}; check the free space and the permissions")
     except Terminated:
-        print_error("terminated")
-        raise Exit(TERMINATED) from None
+        _stop("terminated", TERMINATED)
     except KeyboardInterrupt:
-        print_error("interrupted")
-        raise Exit(INTERRUPTED) from None
+        _stop("interrupted", INTERRUPTED)
+
+
+def _stop(message: str, status: int = BAD_INPUT) -> NoReturn:
+    print_error(message)
+    raise Exit(status) from None
 
 
 @contextmanager

@@ -1,36 +1,23 @@
-"""The ``imrestore`` group. A command's module is imported only when the command is wanted."""
+"""The ``imrestore`` group. Its commands import little more than click until one of them runs."""
 
-from importlib import import_module
 from typing import Any
 
 import click
 
-from imrestore.cli import restoring
+from imrestore.cli import damaging, metric, restoring, solvers
 from imrestore.cli.exits import exit_statuses
 
-_MODULES = {
-    **{str(c.name): "restoring" for c in vars(restoring).values() if isinstance(c, click.Command)},
-    "metric": "metric",
-    "cs-measure": "damaging",
-    "degrade": "damaging",
-    "solvers": "solvers",
-}
 
-
-class _LazyGroup(click.Group):
+class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULES)
+        return list(self.commands)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in _MODULES:
-            module = import_module(f"imrestore.cli.{_MODULES[cmd_name]}")
-            command: click.Command = getattr(module, cmd_name.replace("-", "_"))
-            return command
-        if ctx.resilient_parsing:
-            return None
+        if cmd_name in self.commands or ctx.resilient_parsing:
+            return self.commands.get(cmd_name)
         from imrestore.core.validation import unknown
 
-        raise click.UsageError(unknown("command", cmd_name, _MODULES), ctx)
+        raise click.UsageError(unknown("command", cmd_name, self.commands), ctx)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with exit_statuses(ctx):
@@ -42,7 +29,13 @@ class _LazyGroup(click.Group):
 
 
 @click.group(
-    cls=_LazyGroup,
+    cls=_Group,
+    commands=[
+        each
+        for module in (restoring, metric, damaging, solvers)
+        for each in vars(module).values()
+        if isinstance(each, click.Command)
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="imrestore")

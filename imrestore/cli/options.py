@@ -24,6 +24,22 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
+def side_output(flag: str, help: str) -> Decorator:
+    """Return the option that names a command's other file."""
+    return click.option(flag, "side", type=PATH_AS_TYPED, metavar="FILE|DIR", help=help)
+
+
+def choice(flag: str, words: str, help: str, multiple: bool = False) -> Decorator:
+    """Return an option that takes one of the `words`, in any case."""
+    kind = click.Choice(words.split(), case_sensitive=False)
+    return click.option(flag, type=kind, multiple=multiple, help=help)
+
+
+def amount(flag: str, metavar: str, help: str) -> Decorator:
+    """Return an option that takes a number from zero up."""
+    return click.option(flag, type=click.FloatRange(0), metavar=metavar, help=help)
+
+
 reporting = together(
     click.option("--json", "as_json", is_flag=True, help="Print the report as JSON."),
     click.option(
@@ -74,16 +90,12 @@ encoding = together(
     ),
 )
 
-depth = click.option(
-    "--depth",
-    type=click.Choice(["8", "16", "float"], case_sensitive=False),
-    help="The output's type of sample.  [default: the input's]",
-)
+depth = choice("--depth", "8 16 float", "The output's type of sample.  [default: the input's]")
 
-sigma_units = click.option(
+sigma_units = choice(
     "--sigma-units",
-    type=click.Choice(["levels", "data"], case_sensitive=False),
-    help="The unit of --sigma: a 0-255 scale, or the file's own values.  [default: levels]",
+    "levels data",
+    "The unit of --sigma: a 0-255 scale, or the file's own values.  [default: levels]",
 )
 
 config = click.option(

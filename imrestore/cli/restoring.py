@@ -1,18 +1,11 @@
 """The commands that restore. Only click is imported until one of them runs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from imrestore.cli import options
 from imrestore.cli.options import PATH, PATH_AS_TYPED, together
-from imrestore.core.errors import InputError
-
-if TYPE_CHECKING:
-    from pathlib import Path
-
-    from imrestore.io.files.limits import Limits
-    from imrestore.pipeline.step import Recipe
 
 
 def _complete_solver(ctx: click.Context, _: click.Parameter, start: str) -> list[str]:
@@ -21,11 +14,7 @@ def _complete_solver(ctx: click.Context, _: click.Parameter, start: str) -> list
     return [name for name in solver_names(str(ctx.command.name)) if name.startswith(start)]
 
 
-_preset = click.option(
-    "--preset",
-    type=click.Choice(["fast", "balanced", "best"], case_sensitive=False),
-    help="The effort.  [default: balanced]",
-)
+_preset = options.choice("--preset", "fast balanced best", "The effort.  [default: balanced]")
 _reference = click.option(
     "--reference",
     type=PATH_AS_TYPED,
@@ -50,25 +39,21 @@ _method = together(
     ),
     _reference,
 )
-_channels = click.option(
+_channels = options.choice(
     "--channels",
-    type=click.Choice(["auto", "bands", "alpha"], case_sensitive=False),
-    help="Take every channel as data, or the last one as alpha.  [default: as the file says]",
+    "auto bands alpha",
+    "Take every channel as data, or the last one as alpha.  [default: as the file says]",
 )
 _images = together(_channels, options.depth, options.encoding, options.batching)
 _shared = together(_method, _images)
-_strength = click.option(
+_strength = options.amount(
     "--strength",
-    type=click.FloatRange(0),
-    metavar="X",
-    help="How much noise to remove: under 1 leaves some grain, over 1 smooths more.  [default: 1]",
+    "X",
+    "How much noise to remove: under 1 leaves some grain, over 1 smooths more.  [default: 1]",
 )
 _sigma = together(
-    click.option(
-        "--sigma",
-        type=click.FloatRange(0),
-        metavar="S",
-        help="Standard deviation of the noise, on a 0-255 scale.  [default: estimated]",
+    options.amount(
+        "--sigma", "S", "Standard deviation of the noise, on a 0-255 scale.  [default: estimated]"
     ),
     options.sigma_units,
 )
@@ -76,24 +61,13 @@ _sigma = together(
 
 @click.command()
 @options.files
-@click.option(
-    "--plan",
-    "side",
-    type=PATH_AS_TYPED,
-    metavar="FILE|DIR",
-    help="Write the steps as a YAML config, which `imrestore run` repeats.",
-)
-@click.option(
-    "--strength",
-    type=click.FloatRange(0),
-    metavar="X",
-    help="How much to do about marks, noise and fading.  [default: 1]",
-)
-@click.option(
+@options.side_output("--plan", "Write the steps as a YAML config, which `imrestore run` repeats.")
+@options.amount("--strength", "X", "How much to do about marks, noise and fading.  [default: 1]")
+@options.choice(
     "--skip",
+    "impulses marks blur noise fading",
+    "Leave this fault as it is. Repeatable.",
     multiple=True,
-    type=click.Choice(["impulses", "marks", "blur", "noise", "fading"], case_sensitive=False),
-    help="Leave this fault as it is. Repeatable.",
 )
 @_preset
 @options.config
@@ -111,16 +85,7 @@ def auto(**given: Any) -> None:
       imrestore auto scans/
       imrestore auto scan.tif --plan plan.yaml
     """
-    from imrestore.cli.progress import notices
-    from imrestore.cli.running import run_task, split_options
-    from imrestore.commands.auto import AutoTask
-    from imrestore.config.recipe import auto_settings, read_settings
-
-    run, flags = split_options(given)
-    config = read_settings(run.paths.config, run.limits)
-    wishes, recipe = auto_settings(config, flags, str(run.paths.config or "auto"))
-    with notices(run.quiet):
-        run_task("auto", AutoTask(recipe=recipe, wishes=wishes, **run.for_task()), run)
+    _restore("auto", given)
 
 
 @click.command()
@@ -156,12 +121,8 @@ def auto(**given: Any) -> None:
     help="How far from the value of --missing still counts, on a 0-255 scale.  "
     "[default: its soft fringe]",
 )
-@click.option(
-    "--mask-out",
-    "side",
-    type=PATH_AS_TYPED,
-    metavar="FILE|DIR",
-    help="Write the mask of all the holes, to correct and give back with --mask.",
+@options.side_output(
+    "--mask-out", "Write the mask of all the holes, to correct and give back with --mask."
 )
 @_shared
 def inpaint(**given: Any) -> None:
@@ -181,20 +142,11 @@ def inpaint(**given: Any) -> None:
 
 @click.command()
 @options.files
-@click.option(
-    "--strength",
-    type=click.FloatRange(0),
-    metavar="X",
-    help="The share of the correction that is made.  [default: 1]",
-)
+@options.amount("--strength", "X", "The share of the correction that is made.  [default: 1]")
 @click.option("--negative", is_flag=True, default=None, help="Invert a colour or silver negative.")
 @click.option("--neutral", metavar="X,Y,W,H", help="A patch that is known to be white or grey.")
-@click.option(
-    "--curves-out",
-    "side",
-    type=PATH_AS_TYPED,
-    metavar="FILE|DIR",
-    help="Write the curves as a YAML config, to give the rest of a roll with --config.",
+@options.side_output(
+    "--curves-out", "Write the curves as a YAML config, to give the rest of a roll with --config."
 )
 @_shared
 def unfade(**given: Any) -> None:
@@ -212,17 +164,12 @@ def unfade(**given: Any) -> None:
 
 @click.command("denoise-impulse")
 @options.files
-@click.option(
-    "--noise",
-    type=click.Choice(["auto", "salt-pepper", "random", "mixed"], case_sensitive=False),
-    help="The kind of impulses.  [default: auto]",
+@options.choice(
+    "--noise", "auto salt-pepper random mixed", "The kind of impulses.  [default: auto]"
 )
-@click.option(
+@options.side_output(
     "--noise-map",
-    "side",
-    type=PATH_AS_TYPED,
-    metavar="FILE|DIR",
-    help="Write the noise that was removed: signed in .npy, its magnitude in other formats.",
+    "Write the noise that was removed: signed in .npy, its magnitude in other formats.",
 )
 @_shared
 def denoise_impulse(**given: Any) -> None:
@@ -240,12 +187,10 @@ def denoise_impulse(**given: Any) -> None:
 
 @click.command()
 @options.files
-@click.option(
+@options.choice(
     "--noise",
-    type=click.Choice(
-        ["auto", "white", "correlated", "jpeg", "poisson", "periodic"], case_sensitive=False
-    ),
-    help="The kind of noise; periodic is stripes, halftone and paper texture.  [default: auto]",
+    "auto white correlated jpeg poisson periodic",
+    "The kind of noise; periodic is stripes, halftone and paper texture.  [default: auto]",
 )
 @click.option("--gain", type=float, metavar="X", help="What one photon adds, in the file's units.")
 @click.option("--offset", type=float, metavar="X", help="The value of no light, in those units.")
@@ -255,7 +200,7 @@ def denoise_impulse(**given: Any) -> None:
 def denoise(**given: Any) -> None:
     """Remove sensor noise, film grain and JPEG artefacts.
 
-    The kind and strength of the noise are measured. A sound picture is left alone.
+    The kind and strength of the noise are measured. An undamaged picture is left alone.
 
     \b
     Examples:
@@ -273,13 +218,7 @@ def denoise(**given: Any) -> None:
     help="The blur: gaussian:S, box:N, disk:R, motion:L,DEG, or an image or table of its "
     "weights.  [default: estimated]",
 )
-@click.option(
-    "--kernel-out",
-    "side",
-    type=PATH_AS_TYPED,
-    metavar="FILE|DIR",
-    help="Write the PSF, as an image, .npy or .csv.",
-)
+@options.side_output("--kernel-out", "Write the PSF, as an image, .npy or .csv.")
 @_sigma
 @_shared
 def deblur(**given: Any) -> None:
@@ -397,37 +336,6 @@ def run(**given: Any) -> None:
 
 
 def _restore(command: str, given: dict[str, Any]) -> None:
-    from dataclasses import replace
+    from imrestore.cli.running import restore
 
-    from imrestore.cli.progress import notices
-    from imrestore.cli.running import run_task, split_options
-    from imrestore.config.recipe import make_recipe, read_settings
-    from imrestore.pipeline.restore import task_of
-
-    run, flags = split_options(given)
-    with notices(run.quiet):
-        assignments = [_parsed(text, run.limits) for text in flags.pop("assignments")]
-
-        def recipe_in(path: "Path | None") -> "Recipe":
-            config = read_settings(path, run.limits)
-            return make_recipe(command, config, assignments, flags, path, run.limits)
-
-        if command == "run" and (folder := run.paths.config) and folder.is_dir():
-            from imrestore.batch.plans import plans_task
-
-            files = [p for p in sorted(folder.rglob("[!.]*")) if p.suffix in (".yaml", ".yml")]
-            plans = {path: recipe_in(path) for path in files}
-            return run_task(command, plans_task(folder, plans, **run.for_task()), run)
-        recipe = recipe_in(run.paths.config)
-        output = run.paths.output or (None if run.paths.in_place else recipe.output)
-        paths = run.paths._replace(inputs=run.paths.inputs or recipe.inputs, output=output)
-        return run_task(command, task_of(recipe, **run.for_task()), replace(run, paths=paths))
-
-
-def _parsed(assignment: str, limits: "Limits") -> tuple[str, Any]:
-    from imrestore.io.files.configs import parse_value
-
-    key, equals, text = assignment.partition("=")
-    if not (equals and key.strip()):
-        raise InputError(f"--set {assignment}: has no value; write KEY=VALUE")
-    return key.strip(), parse_value(text, limits)
+    restore(command, given)

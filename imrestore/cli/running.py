@@ -2,18 +2,24 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
 import click
 
 from imrestore.batch.job import Job
 from imrestore.batch.paths import Paths
+from imrestore.batch.plans import plans_task
 from imrestore.cli.exits import BAD_INPUT, echo, print_error, print_warning
-from imrestore.cli.progress import Bar, above_bar
+from imrestore.cli.progress import Bar, above_bar, notices
 from imrestore.cli.repeating import repetition
+from imrestore.config.recipe import auto_settings, make_recipe, read_settings
 from imrestore.core.errors import InputError
 from imrestore.io.files.limits import Limits, parse_limits
+from imrestore.operators.specs import anchored
+from imrestore.pipeline.restore import task_of
+from imrestore.pipeline.step import Recipe
 from imrestore.pipeline.task import Task
 from imrestore.reports import text
 from imrestore.reports.formats import check_report, render_report, shows_pictures, write_report
@@ -49,11 +55,51 @@ def split_options(given: Mapping[str, Any]) -> tuple[RunOptions, dict[str, Any]]
     run = RunOptions(
         **{each.name: own.pop(each.name) for each in fields(RunOptions) if each.name in own}
     )
-    return run, {
-        key: value
-        for key, value in own.items()
-        if value is not None and (value != () or key == "assignments")
-    }
+    return run, {key: value for key, value in own.items() if value not in (None, ())}
+
+
+def restore(command: str, given: Mapping[str, Any]) -> None:
+    """Run a command that restores, with the options that click parsed."""
+    run, flags = split_options(given)
+    assignments = [_parsed(each, run.limits) for each in flags.pop("assignments", ())]
+
+    def recipe_in(path: Path | None) -> Recipe:
+        config = read_settings(path, run.limits)
+        return make_recipe(command, config, assignments, flags, path, run.limits)
+
+    path = run.paths.config
+    with notices(run.quiet):
+        if command == "auto":
+            from imrestore.commands.auto import AutoTask
+
+            settings = read_settings(path, run.limits)
+            wishes, recipe = auto_settings(settings, flags, str(path or "auto"))
+            task: Task = AutoTask(recipe=recipe, wishes=wishes, **run.for_task())
+        elif command == "run" and path and path.is_dir():
+            files = [p for p in sorted(path.rglob("[!.]*")) if p.suffix in (".yaml", ".yml")]
+            task = plans_task(path, {file: recipe_in(file) for file in files}, **run.for_task())
+        else:
+            recipe = recipe_in(path)
+            output = run.paths.output or (None if run.paths.in_place else recipe.output)
+            paths = run.paths._replace(inputs=run.paths.inputs or recipe.inputs, output=output)
+            task, run = task_of(recipe, **run.for_task()), replace(run, paths=paths)
+        run_task(command, task, run)
+
+
+def _parsed(assignment: str, limits: Limits) -> tuple[str, Any]:
+    from imrestore.io.files.configs import parse_value
+
+    key, equals, value = assignment.partition("=")
+    if not (equals and key.strip()):
+        raise InputError(f"--set {assignment}: has no value; write KEY=VALUE")
+    return key.strip(), parse_value(value, limits)
+
+
+def merged(given: Mapping[str, Any]) -> tuple[RunOptions, dict[str, Any]]:
+    """Return the options of the run, and the config with the flags over it."""
+    run, flags = split_options(given)
+    path = run.paths.config
+    return run, anchored(read_settings(path, run.limits), path.parent if path else Path()) | flags
 
 
 def run_task(command: str, task: Task, run: RunOptions) -> None:
