@@ -10,9 +10,7 @@ from imrestore.operators.downsample import Resize
 # In pixels, over which a wave's strength and phase are fitted. Narrower follows a wave that bends,
 # and takes more of the scene for it.
 WAVE_REACH = 20.0
-# Of a screen's frequency. Higher keeps more detail, and more of the dots' ghosts. Chosen on
-# four of the sample photographs, under screens of 4 to 9 pixels.
-SCREEN_CUTOFF, SCREEN_ORDER = 0.72, 16
+SCREEN_ORDER = 12  # of the low-pass filter: steeper lets fewer ghosts through, and rings
 GHOSTS = 6.0  # in levels, as noise; more smooths edges, and costs fur its texture
 
 
@@ -45,9 +43,9 @@ def without_waves(plane: Floats, waves: Floats) -> Floats:
     return plane
 
 
-def without_screen(image: Floats, frequency: float) -> Floats:
-    """Return the tones of a halftone, which holds none as fine as its `frequency`."""
-    ratios = (_frequencies(image[..., 0]) / (SCREEN_CUTOFF * frequency)).clip(0.01, 100)
+def without_screen(image: Floats, frequency: float, cutoff: float) -> Floats:
+    """Return the tones of a halftone, whose screen has that `frequency`, up to `cutoff`."""
+    ratios = (_frequencies(image[..., 0]) / cutoff).clip(0.01, 100)
     gains = 1 / (1 + ratios**SCREEN_ORDER)
     tones = np.dstack([_filtered(plane, gains) for plane in np.moveaxis(image, 2, 0)])
     # At about two pixels to a dot, their ghosts look like the noise that the network knows.

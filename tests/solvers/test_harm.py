@@ -10,7 +10,7 @@ import imrestore
 from imrestore.estimation.blur.psf import estimate_psf
 from imrestore.estimation.impulses.screening import has_impulses
 from imrestore.estimation.noise.model import assess_noise
-from imrestore.estimation.noise.patterns import has_stripes, is_mosaic
+from imrestore.estimation.noise.patterns import finest_tone, has_stripes, is_mosaic
 from imrestore.operators import Blur, Downsample, Identity
 from imrestore.operators.kernels import parse_kernel
 from imrestore.solvers.check import checked
@@ -239,6 +239,12 @@ def test_periodic_removes_a_screen_and_a_weave_and_spares_a_plain_picture():
     woven = to_bytes(tones + 7 * np.sin(1.3 * x + 0.4 * y) + 6 * np.sin(1.2 * y - 0.5 * x))
     assert psnr(tones, imrestore.denoise(woven, noise="periodic")) > psnr(tones, woven) + 8
     assert psnr(tones, imrestore.denoise(to_bytes(tones), noise="periodic")) > 48
+
+
+def test_a_smooth_halftone_is_cut_off_lower_than_a_detailed_one():
+    smooth, detailed = (ndimage.gaussian_filter(SCENE, (width, width, 0)) for width in (8, 0))
+    low, high = (finest_tone(halftone(tones, 5)[..., 0], 0.2) for tones in (smooth, detailed))
+    assert 0.05 < low < high < 0.15
 
 
 def test_a_named_kind_and_a_known_gain_are_used():

@@ -12,6 +12,10 @@ CROP = 256  # Wider crops tell closer frequencies apart, and fewer of them outvo
 # takes chance peaks of the scene.
 PROMINENCE, MOST_WAVES = 5.0, 24
 LOWEST_FREQUENCY = 0.02  # in cycles a pixel; slower waves cannot be told from shading
+# A halftone is cut off at this share of its spectrum's trough, which is sought in so many rings.
+# Higher keeps more detail, and more ghosts of the dots. Chosen on six training photographs.
+TROUGH_SHARE, RINGS = 0.95, 25
+HIGHEST_CUTOFF = 0.7  # of the screen's frequency: in a busy picture the ghosts hide under detail
 LINES = 256  # Along which stripes are looked for. More find fainter ones, and take longer.
 # Stripes make the same steps in both halves of the picture, and a step up is followed by one down.
 # The correlations must pass these; lower values take fences and reeds for stripes.
@@ -47,6 +51,21 @@ def find_waves(plane: Floats) -> Floats:
     peaks &= np.hypot(down, across) > LOWEST_FREQUENCY
     waves = np.stack([down[peaks], across[peaks], 18 * power[peaks] / power.sum()], axis=1)
     return np.asarray(waves[np.argsort(-waves[:, 2])[:MOST_WAVES]])
+
+
+def finest_tone(plane: Floats, screen: float) -> float:
+    """Return the frequency from which the ghosts of a `screen` outweigh the picture's detail."""
+    crops = np.stack(spread_crops(plane, 2 * CROP, 2 * CROP))
+    shape = crops.shape[1:]
+    crops = (crops - crops.mean()) * np.outer(*map(np.hanning, shape))
+    power = np.square(scipy.fft.dctn(crops, axes=(1, 2))).mean(axis=0)
+    down, across = (np.arange(side) / (2 * side) for side in shape)
+    rings = (RINGS * np.hypot(down[:, None], across) / screen).astype(int).ravel()
+    sums, counts = (np.bincount(rings, each, RINGS) for each in (power.ravel(), None))
+    # The picture's spectrum falls and the ghosts' rises, so they meet in its trough.
+    profile = np.log((sums + 1e-9) / (counts + 1e-30))[RINGS // 4 : RINGS - 2]
+    trough = RINGS // 4 + 0.5 + int(np.argmin(scipy.ndimage.uniform_filter1d(profile, 3)))
+    return min(TROUGH_SHARE * trough / RINGS, HIGHEST_CUTOFF) * screen
 
 
 def column_steps(plane: Floats) -> Floats:

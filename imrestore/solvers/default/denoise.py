@@ -22,7 +22,7 @@ from imrestore.core.tiling import NARROWEST_TILE, sample, tiles
 from imrestore.estimation.noise.counts import fit_counts
 from imrestore.estimation.noise.jpeg_grid import BLOCK, DCT, JpegGrid, luma
 from imrestore.estimation.noise.model import Kind, NoiseModel, assess_noise
-from imrestore.estimation.noise.patterns import column_steps, find_waves, is_mosaic
+from imrestore.estimation.noise.patterns import column_steps, find_waves, finest_tone, is_mosaic
 from imrestore.estimation.noise.sigma import plane_sigmas
 from imrestore.networks.denoiser import NETWORK_RANGE, Levels, Network, denoise
 from imrestore.operators.base import Identity
@@ -172,11 +172,13 @@ def _periodic(problem: Problem, parameters: LearnedParameters) -> Solution:
     """Take out a screen, or else stripes and waves, and then the noise that is left."""
     from imrestore.priors import periodic
 
-    observed, waves = problem.observed, problem.measured.get("waves")
+    observed, (waves, cutoff) = problem.observed, problem.measured.get("pattern", (None, None))
     planes = [plane[..., 0] for plane in colour.split(observed)]
     waves = find_waves(planes[0]) if waves is None else waves
     if len(waves) > 2 and waves[:, 2].sum() > SCREEN_SHARE:
-        image = periodic.without_screen(observed, float(np.hypot(*waves[0, :2])))
+        screen = float(np.hypot(*waves[0, :2]))
+        cutoff = cutoff or finest_tone(planes[0], screen)
+        image = periodic.without_screen(observed, screen, cutoff)
     else:
         planes = [periodic.without_waves(plane, waves[:, :2]) for plane in planes]
         for _ in range(2 if min(observed.shape[:2]) > 8 else 0):
@@ -189,7 +191,7 @@ def _periodic(problem: Problem, parameters: LearnedParameters) -> Solution:
         found,
         image=observed + min(parameters.strength, 1) * (found.image - observed),
         estimates={**found.estimates, "noise": "periodic"},
-        measured={**found.measured, "waves": waves},
+        measured={**found.measured, "pattern": (waves, cutoff)},
         noise=None,  # A pattern may be of any strength.
     )
 
