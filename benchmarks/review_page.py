@@ -51,7 +51,10 @@ def main() -> None:
                 for _ in range(3):
                     browser.open(page)
                     times.append(browser.ask("performance.now()") / 1000)
-                shown = browser.ask("$$('.card:has(.close-up)').length")
+                cards = "$$('.card').map((card) => card.querySelector('template')?.content ?? card)"
+                shown = browser.ask(
+                    f"{cards}.filter((card) => card.querySelector('.close-up')).length"
+                )
             print(f"| {program} | {statistics.median(times):.2f} | {shown} |", flush=True)
 
 

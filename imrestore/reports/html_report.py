@@ -14,7 +14,7 @@ from imrestore.metrics import ssim
 from imrestore.reports import shell, text, thumbnails
 from imrestore.reports.record import Previews, Record, Report
 
-_OPEN_CARDS = 50  # More open cards make the page slow to appear.
+_OPEN_CARDS = 20  # More open cards make the page slow to appear.
 _DEEDS = {
     "denoise": "reduced noise",
     "denoise-impulse": "removed impulses",

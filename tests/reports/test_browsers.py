@@ -111,6 +111,16 @@ def test_after_scrolling_the_card_in_view_is_ticked(page, width):
     assert page.ask(TICKED) == ["new/shot4.png"]
 
 
+def test_a_card_that_starts_closed_has_its_close_ups_when_opened(page, cli, monkeypatch):
+    monkeypatch.setattr("imrestore.reports.html_report._OPEN_CARDS", 1)
+    cli("metric base new --max-visible-changes 0 --report gate.html", 1)
+    page.reload()
+    page.press("j")
+    assert page.ask("visible('.current .close img').length") == 3
+    page.click(".card:nth-child(4) .name")
+    assert page.ask("visible('.card:nth-child(4) .close img').length") == 3
+
+
 def test_escape_ends_the_filter(page):
     for keys in (["/", "shot3"], ["/", "shot3", "Enter"]):
         page.press(*keys)

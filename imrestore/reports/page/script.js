@@ -59,6 +59,7 @@ function step(direction) {
   const card = current ? shown[shown.indexOf(current) + direction] : shown[0];
   if (!card) return;
   card.open = true;
+  prepare(card);
   card.scrollIntoView();
   select(card);
 }
@@ -105,6 +106,7 @@ function magnify(loupe, scale) {
 function prepare(card) {
   if (!card.open || card.dataset.ready) return;
   card.dataset.ready = true;
+  for (const template of all("template", card)) template.replaceWith(template.content);
   if (one(".region", card)) zoom(card, 0);
   for (const loupe of all(".loupe", card)) magnify(loupe, "1");
 }
