@@ -12,7 +12,7 @@ RESTORE := $(DEMO)/bin/imrestore
 .PHONY: demo test test-training lint docs clean
 
 demo: $(DEMO)/installed
-	$(RESTORE) auto $(S)/chelsea-noisy.jpg $(S)/astronaut-dusty.png $(S)/camera-speckled.png $(S)/real --format png -o out/auto --report out/auto.html
+	$(RESTORE) auto $(S)/astronaut-old.jpg $(S)/chelsea-noisy.jpg $(S)/astronaut-dusty.png $(S)/camera-speckled.png $(S)/real --format png -o out/auto --report out/auto.html
 	$(RESTORE) denoise $(S)/chelsea-noisy.jpg --reference $(S)/clean/chelsea.png -o out/chelsea-noisy.png
 	$(RESTORE) inpaint $(S)/scratched --mask $(S)/masks --reference $(S)/clean -o out/mended
 	$(RESTORE) inpaint $(S)/brick-sparse.png --mask $(S)/brick-sparse-mask.png --reference $(S)/clean/brick.png -o out/

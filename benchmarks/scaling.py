@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.processes import IMRESTORE, apart, run
 
 SCRATCHES_PER_MEGAPIXEL = 10
+OLD_PRINT = Path(__file__).parent.parent / "sample_images" / "astronaut-old.jpg"
 WARM_UP = 0.2  # megapixels, for a first round that compiles and is not shown
 NL_MEANS = (
     "import cv2; "
@@ -28,6 +29,8 @@ JOBS = {
         "-o",
         "out.jpg",
     ],
+    "`auto`, on an old print": [*IMRESTORE, "auto", "old.jpg", "-o", "out.jpg"],
+    "`denoise`, on that print": [*IMRESTORE, "denoise", "old.jpg", "-o", "out.jpg"],
     "`inpaint --mask`": [*IMRESTORE, "inpaint", "noisy.jpg", "--mask", "mask.png", "-o", "out.jpg"],
 }
 
@@ -70,6 +73,24 @@ def write_noisy_jpeg(folder: Path) -> None:
     Image.fromarray(pixels).save(folder / "noisy.jpg", quality=92)
 
 
+def write_old_print(folder: Path) -> None:
+    """Enlarge the cracked, faded sample to the size, and add the grain that a scan would show."""
+    import numpy as np
+    from PIL import Image
+    from scipy import ndimage
+
+    with Image.open(folder / "clean.png") as picture:
+        size = picture.size
+    # Nine prints side by side, or the picture would be softer than any scan.
+    prints = np.pad(np.asarray(Image.open(OLD_PRINT)), [(0, 1024), (0, 1024), (0, 0)], "symmetric")
+    scan = np.asarray(Image.fromarray(prints).resize(size, Image.Resampling.BICUBIC), np.float32)
+    grain = np.random.default_rng(0).standard_normal(scan.shape, np.float32)
+    scan += ndimage.gaussian_filter(grain * 20, (0.7, 0.7, 0.6))
+    Image.fromarray(np.rint(scan.clip(0, 255)).astype(np.uint8)).save(
+        folder / "old.jpg", quality=92
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", default=[""], help="run only the jobs that hold one")
@@ -85,6 +106,7 @@ def main() -> None:
             apart(write_mosaic, folder / "clean.png", height, height * 3 // 2)
             apart(scratch, folder)
             apart(write_noisy_jpeg, folder)
+            apart(write_old_print, folder)
             for label, command in jobs.items():
                 found = run(command, folder)
                 figures = found.seconds, found.seconds / megapixels, found.mebibytes

@@ -1,3 +1,3 @@
-# imrestore unfade sample_images/astronaut-old.jpg --config configs/unfade.yaml -o out/
+# imrestore unfade sample_images/astronaut-faded.png --config configs/unfade.yaml -o out/
 command: unfade
 strength: 0.9

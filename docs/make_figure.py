@@ -5,19 +5,16 @@ import sys
 import tempfile
 from pathlib import Path
 
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image
 
 DOCS = Path(__file__).resolve().parent
 SAMPLES = DOCS.parent / "sample_images"
-SIDE, GAP, CAPTION = 256, 6, 26
+SIDE, LARGE, GAP = 256, 512, 6
 # The command line, and the corner and side of the square of the result that is shown.
-HEADLINES = {
-    "real shake": ("auto real/clock.png", (130, 70, 160)),
-    "real grain and JPEG": ("auto real/hopper.jpg", (330, 130, 128)),
-    "drawn dust": ("auto astronaut-dusty.png", (0, 0, 256)),
-}
+HEADLINE = "auto astronaut-old.jpg", (0, 0, 512)
 CASES = {
     "noise": ("denoise chelsea-noisy.jpg", (60, 30, 64)),
+    "faded": ("unfade astronaut-faded.png", (0, 0, 256)),
     "dust": ("inpaint astronaut-dusty.png --detect", (100, 10, 128)),
     "holes": ("inpaint scratched/astronaut.png --mask masks/astronaut.png", (50, 10, 128)),
     "specks": ("denoise-impulse camera-speckled.png", (60, 20, 128)),
@@ -40,15 +37,10 @@ def before_and_after(line: str, square: tuple[int, int, int], shown: int) -> lis
 
 
 def main() -> None:
-    step = SIDE + GAP
-    sheet = Image.new("RGB", (len(HEADLINES) * step + GAP, 2 * step + CAPTION), "white")
-    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(15)
-    for column, (caption, case) in enumerate(HEADLINES.items()):
-        left = GAP + column * step
-        pen.text((left + SIDE / 2, CAPTION / 2), caption, "black", font, "mm")
-        for row, picture in enumerate(before_and_after(*case, SIDE)):
-            sheet.paste(picture, (left, CAPTION + row * step))
-    sheet.save(DOCS / "pictures/before-after.png", optimize=True)
+    sheet = Image.new("RGB", (2 * LARGE + GAP, LARGE), "white")
+    for column, picture in enumerate(before_and_after(*HEADLINE, LARGE)):
+        sheet.paste(picture, (column * (LARGE + GAP), 0))
+    sheet.save(DOCS / "pictures/before-after.jpg", quality=92)
     for name, case in CASES.items():
         pair = Image.new("RGB", (SIDE + GAP, SIDE // 2), "white")
         for column, picture in enumerate(before_and_after(*case, SIDE // 2)):

@@ -71,6 +71,12 @@ def write_dusty_scan():
     scan.save("astronaut-dusty.png", optimize=True)
 
 
+def write_faded_slide():
+    light = (np.asarray(Image.open("clean/astronaut.png")) / 255) ** 2.2 + 0.004
+    scan = 255 * (light ** (0.4, 0.8, 0.65) * (0.9, 0.7, 0.6)) ** (1 / 2.2)
+    Image.fromarray(np.rint(scan).astype(np.uint8)).save("astronaut-faded.png", optimize=True)
+
+
 def write_old_print():
     """Fade each dye, soften, add grain, then crack the emulsion and mount the print."""
     random, side = np.random.default_rng(4), 512
@@ -126,6 +132,7 @@ if __name__ == "__main__":
     write_single_pixel_readings()
     write_noisy_jpeg()
     write_dusty_scan()
+    write_faded_slide()
     write_old_print()
     Path("real").mkdir(exist_ok=True)
     Image.fromarray(data.clock()).save("real/clock.png", optimize=True)

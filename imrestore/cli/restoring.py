@@ -91,7 +91,7 @@ def auto(**given: Any) -> None:
 @click.command()
 @options.files
 @click.option(
-    "--detect", is_flag=True, default=None, help="Find dust, hairs, scratches and cracks."
+    "--detect", is_flag=True, default=None, help="Find dust, scratches, cracks and stains."
 )
 @click.option(
     "--sensitivity",

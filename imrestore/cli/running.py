@@ -155,4 +155,8 @@ def _facts(estimates: Mapping[str, float | str]) -> list[str]:
             return str(value)
         return f"{100 * value:.3g}%" if name.endswith("share") else f"{value:.3g}"
 
-    return [f"{name.replace('_', ' ')} {shown(name, value)}" for name, value in estimates.items()]
+    return [
+        f"{name.replace('_', ' ')} {shown(name, value)}"
+        for name, value in estimates.items()
+        if name != "curves"
+    ]

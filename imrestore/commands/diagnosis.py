@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _CROPS, _SIDE = 4, 192
 # In levels. Nearer to its neighbours' median, an impulse misleads no estimator of marks or blur.
 _FAR_OFF = 20
+_FLAT_SHARE = 0.7  # Lower would take a small print on a clipped, white lid for a drawing.
 _NOISE_WORDS = {
     "white": "fine, even noise",
     "correlated": "coarse noise, as cameras and film leave it",
@@ -75,7 +76,7 @@ def diagnose(
     from imrestore.estimation.blur.psf import is_blurred
     from imrestore.estimation.fading import measure_fading
     from imrestore.estimation.impulses.screening import has_impulses, is_8_bit, shows_sky
-    from imrestore.estimation.marks import has_marks
+    from imrestore.estimation.marks.detection import damage, screen
     from imrestore.estimation.noise.model import assess_noise
     from imrestore.estimation.noise.patterns import has_stripes, is_mosaic
 
@@ -107,9 +108,12 @@ def diagnose(
     if survey:
         whole = seen_image(survey.overview, scale.integer, scale).image
         detail = seen_image(survey.detail, scale.integer, scale).image
-    if is_photo and has_marks(whole):
-        spec = MaskSpec(detect=True, sensitivity=wishes.strength or 1)
-        found("marks", "dust or scratches", inpaint.COMMAND.step(preset, spec))
+    if is_photo and not _is_drawn(whole) and (marks := damage(evidence := screen(whole))):
+        step = inpaint.COMMAND.step(preset, MaskSpec(detect=True, sensitivity=wishes.strength or 1))
+        if marks[1]:
+            found("marks", marks[0], step, marks=evidence)
+        else:
+            faults.append(Fault("marks", marks[0], is_sure=False))
     # Deconvolution would strengthen stripes. It deals with other noise itself, and needs the
     # detail that denoising would remove.
     if not is_raw and has_stripes(detail):
@@ -129,6 +133,13 @@ def diagnose(
         elif fading.odds > _MAYBE_FADED:
             faults.append(Fault("fading", what, is_sure=False))
     return faults
+
+
+def _is_drawn(image: Floats) -> bool:
+    """Whether it is a drawing or a screenshot: a scan has grain, so its neighbours differ."""
+    step = max(len(image) // 256, 2)
+    here, beside = image[:-1:step, :-1:step], image[1::step, 1::step]
+    return bool(here.size and np.mean((here == beside).all(axis=2)) > _FLAT_SHARE)
 
 
 def _roughly_mended(image: Floats) -> Floats:

@@ -40,9 +40,9 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
 
 
 def implied(operators: Sequence[Spec]) -> dict[str, object]:
-    """In a scan, a smooth mend shows more than the mark did."""
+    """A scan's mends need its grain. Texture that is copied along a crack shows as a scar."""
     detects = any(isinstance(spec, MaskSpec) and spec.detect for spec in operators)
-    return {"grain": "auto"} if detects else {}
+    return {"grain": "auto", "texture": False} if detects else {}
 
 
 def mask_file(

@@ -62,9 +62,9 @@ class Scale:
         return (self.nominal[1] - self.nominal[0]) / (self.span[1] - self.span[0])
 
     def working(self, pixels: Array) -> Floats:
-        """Return `pixels` as float32 in working units."""
+        """Return `pixels` as float32 in working units; between a chain's steps, that is no copy."""
         if self.span == WORKING:
-            return pixels.astype(np.float32, order="C")
+            return pixels.astype(np.float32, order="C", copy=not self.integer)
         return rescale(pixels, self.span, np.float32, WORKING)
 
     def stored(self, image: Floats, dtype: np.dtype[Any]) -> Array:
@@ -75,7 +75,12 @@ class Scale:
         if dtype.kind != "f":
             first, last = (255 * (end - low) / (high - low) for end in ends)
             return rescale(image, (first, last), dtype, ends)
-        pixels = rescale(image, WORKING, dtype, self.span)
+        is_ready = self.integer and self.span == WORKING and image.dtype == dtype
+        pixels = (
+            image
+            if is_ready and image.flags.writeable
+            else rescale(image, WORKING, dtype, self.span)
+        )
         largest = float(np.finfo(dtype).max)
         return np.clip(pixels, *(ends if self.integer else (-largest, largest)), out=pixels)
 

@@ -29,6 +29,8 @@ NEARLY_GREY = 0.07  # In tones. Wider leaves less cast on real slides, and pales
 BLACK, WHITE, BRIGHT, UNFADED = (50, 80), (215, 240), (170, 210), (-4, -1)
 # No daylight is magenta, while that is the dye that lasts: the share of places that lean to it.
 MAGENTA, WEIGHT = (0.75, 0.92), 4.0
+# A range of so few levels, or so few places, tell nothing: such a picture is left as it is.
+BLANK, LEAST_PLACES = (6, 18), 64
 DRAWN = 0.4  # A picture in which this share of the places equal their neighbours is no scan.
 
 
@@ -75,7 +77,9 @@ def measure_fading(image: Floats, *, negative: bool = False) -> Fading:
     # A sunset or a lawn that has its full range, and does not look faded, keeps its colour.
     kept = np.interp(255 * ends[1].max(), BLACK, (1, 0)) * np.interp(odds, UNFADED, (1, 0))
     kept *= np.interp(255 * ends[2].max(), BRIGHT, (0, 1))
-    after = tone(result + (0 if negative else kept) * (dyes[: len(knots)] - result))
+    blank = np.interp(255 * np.ptp(ends[1:3], axis=0).max(), BLANK, (1, 0))
+    kept = 1.0 if len(here) < LEAST_PLACES else max(blank, 0 if negative else kept)
+    after = tone(result + kept * (dyes[: len(knots)] - result))
     if is_silver := bool(silver_odds > 0 or np.ptp(here, axis=1).max() < 2 / 255):
         tint = 0 if negative else knots - knots.mean(axis=1, keepdims=True)
         after = after.mean(axis=1, keepdims=True) + tint

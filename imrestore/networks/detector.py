@@ -10,8 +10,8 @@ from imrestore.core.tiling import map_tiles
 from imrestore.networks.runner import infer, self_ensemble
 
 ALIGN = 16  # the network halves the picture four times
-# The network was trained on crops this far from middle to edge, and gains nothing from more.
-MARGIN = 32
+# The network sees 170 pixels each way, but little hangs on the outer ones. More is only slower.
+MARGIN = 64
 # A scan darker than this at its brightest is brightened to it. Higher finds fainter marks in
 # underexposed slides, and takes their picture's highlights for white dust.
 DIMMEST_WHITE = 128.0
@@ -26,19 +26,22 @@ def exposure_gain(image: Floats) -> float:
 def log_odds(
     image: Floats, gain: float, views: int = 1, progress: Callable[[float], None] | None = None
 ) -> Floats:
-    """Return the log odds, (height, width), for an image with any number of channels."""
+    """Return two planes of log odds: that a pixel is a mark, and that the picture shows through.
+
+    The image may have any number of channels.
+    """
 
     def classify(view: Floats) -> Floats:
         blocks = infer("detector", view)
         height, width = blocks.shape[:2]
-        return blocks.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width, 1)
+        planes = blocks[..., [0, 4, 1, 4, 2, 4, 3, 4]].reshape(height, width, 2, 2, 2)
+        return planes.swapaxes(1, 2).reshape(2 * height, 2 * width, 2)
 
     def classify_tile(tile: Floats) -> Floats:
         if tile.shape[2] != 3:
             tile = np.repeat(tile.mean(axis=2, keepdims=True), 3, axis=2)
         return self_ensemble(classify, np.clip(tile * np.float32(gain / 255), 0, 1), views)
 
-    odds = map_tiles(
-        classify_tile, image, margin=MARGIN, align=ALIGN, channels=1, progress=progress
+    return map_tiles(
+        classify_tile, image, margin=MARGIN, align=ALIGN, channels=2, progress=progress
     )
-    return odds[..., 0]

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ def as_rgb(function: Callable[[Floats], Floats], image: Floats) -> Floats:
     return np.stack([function(grey).mean(axis=2) for grey in greys], axis=2)
 
 
-@cache
+@lru_cache(2)  # A session keeps the memory of its largest tiles.
 def _session(name: str) -> Any:
     import onnxruntime
 

@@ -27,11 +27,11 @@ def find_holes(page: Picture, spec: MaskSpec, drawn: Bools | None) -> Bools:
     return holes
 
 
-def find_marks(work: Work) -> tuple[Bools, dict[str, float]]:
-    """Return the pixels under dust, scratches, cracks and stains, and their figures."""
+def find_marks(work: Work) -> tuple[Bools, Bools, dict[str, float]]:
+    """Return the pixels under marks, those of them that are clear stains, and their figures."""
     from scipy import ndimage
 
-    from imrestore.estimation.marks import detect_marks
+    from imrestore.estimation.marks.detection import detect_marks
 
     page, step = work.page, work.step
     assert step.mask
@@ -40,14 +40,24 @@ def find_marks(work: Work) -> tuple[Bools, dict[str, float]]:
     if page.infrared is not None:
         plane = Picture.from_samples(page.infrared, "grey", page.value_range)
         infrared = working_image(plane, work.integer).image[..., 0]
-    marks = detect_marks(
-        image, sensitivity=step.mask.sensitivity, infrared=infrared, progress=work.progress
+    marks, stains = detect_marks(
+        image,
+        sensitivity=step.mask.sensitivity,
+        infrared=infrared,
+        screened=step.measured.get("marks"),
+        is_whole="origin" not in step.measured,
+        is_lossy=page.storage.lossy_bytes is not None,
+        progress=work.progress,
     )
     del image
     if prefilled is not None:
         marks &= ~prefilled.any(axis=2)
     count = ndimage.label(marks, np.ones((3, 3)))[1]
-    return marks, {"marks": count, "mark_share": np.count_nonzero(marks) / marks.size}
+    return (
+        marks,
+        stains & marks,
+        {"marks": count, "mark_share": float(np.count_nonzero(marks) / marks.size)},
+    )
 
 
 def _marked(page: Picture, marker: str | float, tolerance: float | None) -> Bools:

@@ -16,6 +16,7 @@ from imrestore.pipeline.holes import find_holes, find_marks
 from imrestore.pipeline.solve import build_operator, solve
 from imrestore.pipeline.step import Step, StepReport, Work
 from imrestore.pipeline.working import avoid_nodata, voids, working_image
+from imrestore.priors.stains import show_through
 from imrestore.solvers.interface import Problem
 
 _DIM = 12  # counts over the darkest; from there up, rounding moves the mean by under 4 %
@@ -28,9 +29,9 @@ def restore_page(work: Work, drawn: Bools | None = None) -> tuple[Picture, StepR
         return restore(work)
     found: dict[str, float] = {}
     if spec.detect:
-        marks, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
+        marks, stains, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
         drawn = marks if drawn is None else marks | drawn
-        work = work._replace(progress=part_of(work.progress, 1, 2))
+        work = work._replace(progress=part_of(work.progress, 1, 2), stains=stains)
     if boxes := spec.boxes():
         drawn = np.zeros(work.page.pixels.shape[:2], bool) if drawn is None else drawn.copy()
         top, left = work.step.measured.get("origin", (0, 0))
@@ -61,7 +62,7 @@ def solve_page(
     With `only_holes`, so do all outside the holes. With `voids_unknown`, the samples that hold no
     value are left out of the operator, where a smooth fill would otherwise stand for them.
     """
-    page, step, progress, integer, dtype, holes = work
+    page, step, progress, integer, dtype, holes, stains = work
     shape = page.pixels.shape
     observed, scale, prefilled, warnings = working_image(
         page, integer, holes, bool(step.operators), step.measured.get("scale")
@@ -80,6 +81,8 @@ def solve_page(
         progress=progress,
     )
     image, report = solve(step, problem, page.value_range)
+    if stains is not None and image.shape == shape and only_holes:
+        show_through(image, lambda window: scale.working(page.pixels[window]), stains)
     report = report.adding([*warnings, *_unit_warnings(page, step, scale.level)])
     psf = getattr(without_mask(problem.operator)[0], "kernel", None)
     report = report._replace(psf=psf, measured={**report.measured, "scale": scale})

@@ -64,7 +64,8 @@ class StepReport(NamedTuple):
 class Work(NamedTuple):
     """One step on one page, whose result has pixels of `dtype`.
 
-    `integer` is true of the file's type, and `holes` are those of the step's mask.
+    `integer` is true of the file's type, and `holes` are those of the step's mask. Through those
+    that are `stains`, the picture still shows.
     """
 
     page: Picture
@@ -73,6 +74,7 @@ class Work(NamedTuple):
     integer: bool
     dtype: np.dtype[Any]
     holes: Bools | None = None
+    stains: Bools | None = None
 
 
 # Takes a suffix, the pages before and after, each one's report and the quality. Returns the file

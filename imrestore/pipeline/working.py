@@ -52,6 +52,8 @@ def working_image(
     scale = scale or Scale.of(page, integer, trusted)
     with np.errstate(over="ignore", invalid="ignore"):  # Nodata is often the type's very end.
         image = scale.working(page.pixels)
+    if image is page.pixels and trusted is not None:
+        image = image.copy()
     if prefilled is not None and trusted is not None:
         known = np.broadcast_to(trusted, image.shape)
         for channel in range(image.shape[2]):

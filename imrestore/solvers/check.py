@@ -11,6 +11,7 @@ from imrestore.solvers.interface import Problem, Solution
 
 ROUNDING = (0.0,), (0.5,)  # the noise of a picture that has no other
 CELL = 8  # Smaller cells find smaller faults, and their noise varies more by chance.
+STRIP = 32 * CELL  # Rows at a time; more would only take memory.
 # The residual may be so many times the noise, whose strength varies across a picture, and its mean
 # over a few cells so many. From there to twice that, the result gives way to the input.
 MOST_SIZE, MOST_SHIFT = 2.5, 1.0
@@ -29,13 +30,18 @@ def checked(problem: Problem, solution: Solution) -> Solution:
     if solution.noise is None or image is observed:
         return solution
     operator, known = without_mask(problem.operator)
-    predicted = operator.forward(image)
-    residual = observed - (predicted.clip(0, 255) if problem.bounded else predicted)
-    if known is not None:
-        residual *= known
+    predicted = image if isinstance(operator, Identity) else operator.forward(image)
+    seen = np.broadcast_to(True if known is None else known, observed.shape)
     # A blur brings in light from beyond the frame, of which the result holds nothing.
     if reach := getattr(operator, "reach", 0) * (predicted.shape == image.shape):
-        residual[:reach] = residual[-reach:] = residual[:, :reach] = residual[:, -reach:] = 0
+        seen = seen.copy()
+        seen[:reach] = seen[-reach:] = seen[:, :reach] = seen[:, -reach:] = False
+    means, squares = [], []
+    for rows in (slice(top, top + STRIP) for top in range(0, len(observed), STRIP)):
+        fitted = predicted[rows].clip(0, 255) if problem.bounded else predicted[rows]
+        residual = (observed[rows] - fitted) * seen[rows]
+        means.append(cell_means(residual, CELL))
+        squares.append(cell_means(np.square(residual), CELL))
     tone = cell_means(predicted, CELL)
     noise = np.interp(tone, *solution.noise)
     # A cell may hold an edge, and so the noise of brighter or darker places.
@@ -44,8 +50,8 @@ def checked(problem: Problem, solution: Solution) -> Solution:
         variance = cell_means(np.square(observed - from_cells(tone, CELL, observed.shape)), CELL)
         error = BLUR_ERROR if observed.shape == image.shape else REDUCTION_ERROR
         noise = np.hypot(noise, error / MOST_SIZE * np.sqrt(soften(variance)))
-    size = np.sqrt(cell_means(np.square(residual), CELL)) / MOST_SIZE
-    shift = np.abs(soften(cell_means(residual, CELL))) / MOST_SHIFT
+    size = np.sqrt(np.concatenate(squares)) / MOST_SIZE
+    shift = np.abs(soften(np.concatenate(means))) / MOST_SHIFT
     doubt = np.clip(np.maximum(size, shift) / noise - 1, 0, 1)
     if share := float(doubt.mean()):
         image = _towards_input(
@@ -73,7 +79,11 @@ def _towards_input(problem: Problem, image: Floats, doubt: Floats) -> Floats:
 
         weight = Resize(weight.shape, image.shape, "bilinear").forward(weight)
         safe = Resize(safe.shape, image.shape, "lanczos").forward(safe)
-    return np.where(weight < 1, image + weight * (safe - image), safe)
+    image = image.copy()
+    for rows in (slice(top, top + STRIP) for top in range(0, len(image), STRIP)):
+        share, part = weight[rows], image[rows]
+        part[:] = np.where(share < 1, part + share * (safe[rows] - part), safe[rows])
+    return image
 
 
 def _is_grey(image: Floats) -> bool:

@@ -129,7 +129,7 @@ def test_bad_settings_are_refused(cli, options, said):
 def test_a_blank_picture_is_no_error(shape, level):
     restored = imrestore.unfade(np.full(shape, level, np.uint8))
     assert restored.shape == shape
-    assert np.ptp(restored, axis=(0, 1)).max() == 0
+    assert (restored == level).all()
 
 
 def test_auto_unfades_last_and_can_be_told_not_to():

@@ -6,12 +6,22 @@ from scipy import ndimage
 from skimage import data
 
 import imrestore
-from imrestore.estimation.marks import detect_marks, has_marks
+from imrestore.estimation.marks import detection
 from imrestore.estimation.marks.tramlines import tramlines
+from imrestore.priors.stains import show_through
 
 CLEAN = data.astronaut()[:256, 100:356].astype(np.float32)
 DUSTY = np.asarray(Image.open(SAMPLES.parent / "astronaut-dusty.png"))
 SPOILT = np.abs(DUSTY - CLEAN).mean(axis=2) > 40
+
+
+def detect_marks(image, **options):
+    return detection.detect_marks(image, **options)[0]
+
+
+def has_marks(image):
+    found = detection.damage(detection.screen(image))
+    return bool(found and found[1])
 
 
 @pytest.mark.parametrize(
@@ -119,3 +129,46 @@ def test_mends_in_a_grainy_scan_are_grainy():
     done = imrestore.restore(scan, {"command": "inpaint", "detect": True, "preset": "fast"})
     assert psnr(90, done.image[:, 60:65].mean()) > 40
     assert done.image[:, 60:65].std() == pytest.approx(8, rel=0.3)
+
+
+def cracked(zoom):
+    """Return a soft sepia print with a ragged crack that has a dark edge, and the crack."""
+    random = np.random.default_rng(3)
+    grey = ndimage.gaussian_filter(CLEAN.mean(axis=2), 0.8) * 0.6 + 40
+    rows, columns = np.indices(grey.shape)
+    middle = 190 + 0.15 * (np.arange(256) - 128) + random.normal(0, 0.7, 256).cumsum()
+    half = 3 * np.exp(ndimage.gaussian_filter(random.normal(0, 1.1, 256), 2))
+    cover = np.clip(half[rows] + 0.5 - np.abs(columns - middle[rows]), 0, 1)
+    scan = grey * (1 - 0.35 * np.roll(cover, 2, 1))
+    scan += cover * (235 - scan)
+    sepia = [each[..., None] + np.array([12, 0, -20]) for each in (scan, grey)]
+    large = (ndimage.zoom(each, (zoom, zoom, 1), order=1) for each in (*sepia, cover[..., None]))
+    scan, truth, cover = large
+    return to_bytes(noisy(scan, 3)), truth, cover[..., 0] > 0.5
+
+
+@pytest.mark.parametrize("zoom", [1, 4])
+def test_auto_mends_a_crack_at_any_size_and_leaves_no_scar(zoom):
+    scan, truth, crack = cracked(zoom)
+    mended = imrestore.auto(scan, skip=["noise", "blur", "fading"], preset="fast")
+    around = ndimage.binary_dilation(crack, iterations=3 * zoom)
+    assert psnr(truth[around], mended[around]) > psnr(truth[around], scan[around]) + 11
+    assert np.mean(mended[~around] != scan[~around]) < 0.01
+
+
+def test_a_stain_keeps_the_detail_that_shows_through():
+    truth = ndimage.gaussian_filter(noisy(np.full((64, 64, 1), 150), 30), 0.6).astype(np.float32)
+    distance = np.hypot(*(np.indices((64, 64)) - 32))
+    stain, scan = distance < 14, truth - 50 * np.exp(-((distance[..., None] / 8) ** 2))
+    filled = np.where(stain[..., None], np.float32(150), truth)
+    before = psnr(truth, filled)
+    show_through(filled, lambda window: scan[window], stain)
+    assert psnr(truth, filled) > before + 2
+    assert np.array_equal(filled[~stain], truth[~stain])
+
+
+def test_an_edge_carries_across_a_wide_crack():
+    truth = np.where(np.add.outer(np.arange(128), np.arange(128) // 3) > 80, 200, 60).astype("u1")
+    hole = np.broadcast_to(np.abs(np.arange(128) - 64) < 15, truth.shape)
+    filled = imrestore.inpaint(truth, hole, preset="fast", parameters={"texture": False})
+    assert np.mean(np.abs(filled[hole] - 1.0 * truth[hole]) > 30) < 0.06

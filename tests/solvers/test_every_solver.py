@@ -92,6 +92,8 @@ def damage(command, clean):
     if command == "denoise-impulse":
         hit = random.random(clean.shape) < 0.2
         damaged = np.where(hit, 255 * random.integers(0, 2, clean.shape), clean)
+    elif command == "unfade":
+        damaged = 0.35 * clean + 130
     elif command == "deblur":
         damaged = ndimage.gaussian_filter(clean * 1.0, 1.2) + random.normal(0, 1, clean.shape)
     else:

@@ -1,45 +1,68 @@
 """From each pixel's odds to a mask of whole marks.
 
-The network was trained on dirty scans. How dirty this one is shows in how widely its plainest
+The network knows marks up to about 20 pixels wide, so the picture is searched at every halving of
+its size. It was trained on damaged scans. How damaged this one is shows in how widely its plainest
 marks are spread, and that sets the odds from which a doubtful one is taken.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from imrestore.core.arrays import Bools, Floats
-from imrestore.core.imageops import connected_to, halve, resize, soften
+from imrestore.core.imageops import connected_to, dilate, double, halve, opening, resize
+from imrestore.core.progress import Progress, ignore_progress
+from imrestore.core.tiling import sample, widen
 from imrestore.estimation.marks.infrared import infrared_marks
 from imrestore.estimation.marks.tramlines import tramlines
 from imrestore.networks.detector import exposure_gain, log_odds
 from imrestore.operators.downsample import Resize
 
-# Log odds, chosen on held-out photographs under simulated marks. A mark is a region above `CORE`
-# with a peak above a seed. Lower ones miss less of the marks, and fill more of the picture.
-CORE, PLAIN = 1.0, 3.0
+# The constants were chosen on held-out photographs under simulated marks, with real prints in view.
+# Log odds. A mark is a region above `CORE` with a peak above a seed; it is plain above `PLAIN`.
+# Lower ones miss less of the marks, and fill more of the picture.
+CORE, PLAIN = 0.0, 3.0
 # The seed in a picture with no plain marks, and in one with this share of its cells marked.
-SEEDS, SPREADS = (4.5, 1.8), (0.0, 0.15)
-STRIP = 512  # Rows whose texture is measured at once; more would only take memory.
+SEEDS, SPREADS = (4.5, 1.0), (0.03, 0.15)
+GAP = 2  # Pixels on either side, over which a broken crack counts as one mark.
+# On a print, a crack this wide has so wide a dark edge, which a fill would spread inwards.
+WIDE, EDGE = 6, 2
+SMEAR = 2  # Pixels over which subsampled chroma spreads; `unfade` would turn them into a scar.
 CELLS = 8  # along a side; with more, one long glint would cover many
-# The network knows marks from about 2 to 12 pixels wide. So a larger scan is also searched at
-# `COARSE_PIXELS`, and one under `SMALL_PIXELS` at twice its size and in mirrored copies. The
-# other size needs odds that are higher by `DOUBT`, as each search adds its own false marks.
-COARSE_PIXELS, SMALL_PIXELS, VIEWS, DOUBT = 0.6e6, 0.8e6, 4, 0.5
-# At twice the size, twigs and fur look like thin marks, so texture of this many levels adds 1.
-# Detail that is everywhere counts as grain, up to a limit that foliage exceeds.
-TEXTURE, MOST_GRAIN = 1.0, 2.0
-# Added on a plain ground, where a mark shows most and a needless fill least. More takes a
-# mark's whole length and rim, and then freckles.
-PLAIN_GROUND = 1.2
-# `auto` takes a picture for dusty if plain specks, up to so many pixels wide, reach this spread.
-# Lines do not count: mortar and handwriting have as many. More pixels show finer dust, and make
-# every diagnosis slower.
-SPECK_SIDE, SURE_SPREAD, SCREEN_PIXELS = 12, 0.14, 1.5e6
-# Dust falls at random, while beads and seeds crowd. So the specks must also reach this share of
-# the spread that chance gives so many. Simulated dust has 0.9; higher misses that in a sky alone.
-EVENNESS = 0.6
+# `auto` takes a picture for damaged from this spread. In full colour, lines need the wider one, as
+# painted lines, ridges and clouds reach the first.
+SURE_SPREAD, SURE_IN_COLOUR = 0.14, 0.36
+ONE_HUE = 9.0  # In levels, from the line that fits the colours. More takes in modern, muted ones.
+# A part this many pixels thick, and under so many times as long, may be a collar or a cloud. It
+# needs a mean of `STUBBY_ODDS`, since a fill there does the most harm.
+THICK, LONG, STUBBY_ODDS = 9, 8, 1.5
+# Damage is looked for at up to `SCREEN_PIXELS`; more shows finer dust, and makes every diagnosis
+# slower. A picture is halved down to `LEAST_PIXELS`, and an old one under `SMALL_PIXELS` doubled.
+SCREEN_PIXELS, SMALL_PIXELS, LEAST_PIXELS = 2.2e6, 0.5e6, 0.12e6
+DOUBT = 1.0  # Odds at a small size count this much less: each size adds its own false marks.
+FINER_SHARE = 0.5  # Of the doubled size, which finds more crumbs and less dust.
+
+
+class Evidence(NamedTuple):
+    """Each pixel's log odds of being a mark, and whether the picture would show through it.
+
+    `is_old` is true of a picture that has about one hue, as a silver or a badly faded print has.
+    """
+
+    odds: Floats
+    is_clear: Bools
+    is_old: bool = False
+
+
+def screen(image: Floats) -> Evidence:
+    """Return the evidence at the size of a screen, which tells whether there is damage at all."""
+    while image[..., 0].size > SCREEN_PIXELS:
+        image = halve(image)
+    colours = sample(image).reshape(-1, image.shape[2])
+    colours = colours - colours.mean(axis=0)
+    variances = np.linalg.eigvalsh(colours.T @ colours / len(colours))
+    return _evidence(image, exposure_gain(image))._replace(is_old=variances[:-1].sum() < ONE_HUE**2)
 
 
 def detect_marks(
@@ -47,79 +70,93 @@ def detect_marks(
     *,
     sensitivity: float = 1.0,
     infrared: Floats | None = None,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> Bools:
-    """Return the pixels, (height, width), that dust, hairs, scratches or cracks spoil."""
+    screened: Evidence | None = None,
+    is_whole: bool = True,
+    is_lossy: bool = False,
+    progress: Progress = ignore_progress,
+) -> tuple[Bools, Bools]:
+    """Return the pixels, (height, width), that marks spoil, and those of them that are stains.
+
+    `screened` is what `screen` returned. Only in a whole picture can a line run from edge to edge.
+    Lossy compression smears a mark's colour into the pixels around it.
+    """
     if infrared is not None and (marks := infrared_marks(image, infrared, sensitivity)) is not None:
         progress(1.0)
-        return marks
-    gain, is_small = exposure_gain(image), image[..., 0].size <= SMALL_PIXELS
-    lines = tramlines(image, gain, sensitivity)
-    odds = log_odds(image, gain, VIEWS if is_small else 1, progress)
-    if not is_small:
-        _add_wide_marks(odds, image, gain)
+        return marks, np.zeros_like(marks)
+    gain, screened = exposure_gain(image), screened or screen(image)
+    odds, is_clear, _ = _evidence(image, gain, screened, progress)
     lift = 1.5 * float(np.log(sensitivity))
-    seed = np.interp(_spread(odds, PLAIN - lift), SPREADS, SEEDS) - lift
-    texture = _texture(image, gain)
-    if is_small:
-        _add_thin_marks(odds, image, gain, texture)
-    odds += resize(PLAIN_GROUND * np.exp(-texture), odds.shape)
-    return connected_to(odds > seed, odds > CORE - lift) | lines
+    spread = _spread(_marks(screened.odds, PLAIN - lift, CORE - lift))
+    if screened.is_old and spread and odds.size <= SMALL_PIXELS:
+        odds = odds + FINER_SHARE * (_finer(image, gain) - odds)
+    seed = float(np.interp(spread, SPREADS, SEEDS))
+    zoom = round(len(odds) / len(screened.odds))
+    marks = _marks(odds, seed - lift, CORE - lift, zoom)
+    if screened.is_old:
+        marks |= dilate(opening(marks, WIDE * zoom), EDGE * zoom)
+    stains = marks & is_clear
+    if is_lossy and image.shape[2] == 3:
+        marks |= dilate(opening(marks, 2 * SMEAR), SMEAR)
+    return (marks | tramlines(image, gain, sensitivity)) if is_whole else marks, stains
 
 
-def has_marks(image: Floats) -> bool:
-    """Whether the image surely has dust: plain specks, in many places, at the size of a screen."""
-    small = _reduced(image, SCREEN_PIXELS)
-    gain, is_small = exposure_gain(small), small[..., 0].size <= SMALL_PIXELS / 2
-    odds = log_odds(small, gain, 2 if is_small else 1)
-    if is_small:
-        _add_thin_marks(odds, small, gain, _texture(small, gain))
-    labels, _ = ndimage.label(odds > 0, np.ones((3, 3)))
-    sides = [max(s.stop - s.start for s in box) for box in ndimage.find_objects(labels)]
-    is_speck = np.array([0, *sides]) <= SPECK_SIDE
-    odds *= is_speck[labels]
-    by_chance = 1 - (1 - 1 / CELLS**2) ** len(np.unique(labels[odds > PLAIN]))
-    return _spread(odds) >= max(SURE_SPREAD, EVENNESS * by_chance)
+def _evidence(
+    image: Floats, gain: float, screened: Evidence | None = None, progress: Progress | None = None
+) -> Evidence:
+    """Return the strongest evidence at this size or a smaller one."""
+    size = image.shape[:2]
+    if screened and screened.odds.shape == size:
+        return screened
+    pixels, wider = size[0] * size[1], None
+    if pixels >= 4 * LEAST_PIXELS:
+        wider = _evidence(halve(image), gain, screened)
+    views = 2 if pixels <= 3 * SMALL_PIXELS else 1
+    found = log_odds(image, gain, views, progress)
+    odds, is_clear = found[..., 0].copy(), found[..., 1] > 0
+    del found
+    if wider:
+        wide = resize(wider.odds - DOUBT * (pixels < 4 * SMALL_PIXELS), size)
+        np.copyto(is_clear, double(wider.is_clear, *size), where=wide > odds)
+        np.maximum(odds, wide, out=odds)
+    return Evidence(odds, is_clear)
 
 
-def _texture(image: Floats, gain: float) -> Floats:
-    """Return how much busier than the scan's grain each place is, at a quarter of the size."""
-    weights = np.full(image.shape[2], gain / image.shape[2], np.float32)
-    greys = (image[top : top + STRIP] @ weights for top in range(0, len(image), STRIP))
-    detail = np.concatenate([halve(halve(np.abs(grey - soften(grey)))) for grey in greys])
-    # A median over the surroundings, so that the mark itself is no texture.
-    detail = ndimage.median_filter(detail, 5)
-    return np.asarray(
-        np.maximum(detail - min(np.quantile(detail, 0.2), MOST_GRAIN), 0) / TEXTURE, np.float32
-    )
+def _marks(odds: Floats, seed: float, core: float, zoom: int = 1) -> Bools:
+    """Return the regions above `core` that reach `seed`; `zoom` pixels make one on the screen."""
+    marks = odds > core
+    marks &= connected_to(odds > seed, dilate(marks, GAP * zoom))
+    thick = opening(marks, THICK * zoom)
+    labels, _ = ndimage.label(thick)
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        part, length = labels[box] == label, np.hypot(*(span.stop - span.start for span in box))
+        if length**2 < LONG * part.sum() and odds[box][part].mean() < core + STUBBY_ODDS:
+            around = widen(box, 2 * zoom)
+            marks[around] &= ~dilate(labels[around] == label, 2 * zoom)
+    return marks
 
 
-def _add_thin_marks(odds: Floats, image: Floats, gain: float, texture: Floats) -> None:
+def _finer(image: Floats, gain: float) -> Floats:
+    """Return the odds at twice the size, where crumbs of a single pixel show."""
     large = Resize(image.shape, (2 * len(image), 2 * image.shape[1])).forward(image)
-    doubt = DOUBT + resize(texture, odds.shape)
-    np.maximum(odds, halve(log_odds(large, gain, 2)) - doubt, out=odds)
+    return halve(log_odds(large, gain)[..., 0])
 
 
-def _add_wide_marks(odds: Floats, image: Floats, gain: float) -> None:
-    if (small := _reduced(image, COARSE_PIXELS)) is not image:
-        factor = len(image) // len(small)
-        whole = odds[: len(small) * factor, : small.shape[1] * factor]
-        np.maximum(whole, resize(log_odds(small, gain, 2) - DOUBT, whole.shape), out=whole)
+def damage(evidence: Evidence) -> tuple[str, bool] | None:
+    """Return what the plain marks are called, if there are any, and whether they are damage."""
+    plain = _marks(evidence.odds, PLAIN, CORE)
+    labels, count = ndimage.label(plain, np.ones((3, 3)))
+    if not count:
+        return None
+    sides = [max(span.stop - span.start for span in box) for box in ndimage.find_objects(labels)]
+    is_speck = np.array([np.inf, *sides]) < min(plain.shape) / CELLS / 2
+    lines = _spread(plain) >= (SURE_SPREAD if evidence.is_old else SURE_IN_COLOUR)
+    what = "dust or spots" if is_speck[1:].all() else "cracks, scratches or dust"
+    return what, lines or _spread(is_speck[labels]) >= SURE_SPREAD
 
 
-def _reduced(image: Floats, pixels: float) -> Floats:
-    """Return the means of squares, about so many, or the image itself if it is not much larger."""
-    factor = round((image[..., 0].size / pixels) ** 0.5)
-    if factor < 2 or min(image.shape[:2]) <= factor**2:
-        return image
-    rows, columns = (side // factor for side in image.shape[:2])
-    strips = image[: rows * factor].reshape(rows, factor, *image.shape[1:]).mean(axis=1)
-    return np.asarray(strips[:, : columns * factor].reshape(rows, columns, factor, -1).mean(axis=2))
-
-
-def _spread(odds: Floats, plain: float = PLAIN) -> float:
+def _spread(plain: Bools) -> float:
     """Return the share of a grid's cells that hold part of a plain mark."""
     for axis in (0, 1):
-        starts = np.unique(np.arange(CELLS) * odds.shape[axis] // CELLS)
-        odds = np.maximum.reduceat(odds, starts, axis)
-    return float(np.mean(odds > plain))
+        starts = np.unique(np.arange(CELLS) * plain.shape[axis] // CELLS)
+        plain = np.logical_or.reduceat(plain, starts, axis)
+    return float(np.mean(plain))

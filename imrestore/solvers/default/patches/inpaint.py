@@ -10,8 +10,8 @@ from msgspec import Meta
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.contrast import find_stretch
 from imrestore.core.errors import InputError
-from imrestore.core.imageops import any_channel
-from imrestore.core.progress import Progress, part_of
+from imrestore.core.imageops import any_channel, dilate, erode, halve, opening, pyramid_fill, resize
+from imrestore.core.progress import Progress, ignore_progress, part_of
 from imrestore.core.tiling import DEFAULT_TILE, Tile, TileSize, sample, tiles, widen
 from imrestore.operators.base import Mask
 from imrestore.priors.patches.fill import (
@@ -32,6 +32,10 @@ from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 CONTEXT = 48
 # Holes this near to a tile are solved with it: fewer would show seams, more is work done twice.
 SHARED_MARGIN = 24
+# Without texture, a hole of this radius is filled at half the size. A smaller one is quicker and
+# softer, which does not show in a scan of over `LARGE` pixels.
+HALVED_RADIUS, HALVED_IF_LARGE, LARGE = 6, 3, 4e6
+SMOOTH_SIDE = 7  # In a mend this wide, the lack of even faint grain shows.
 ROUNDING = 0.5  # the noise assumed behind a blur, whose exact inverse would amplify it
 
 
@@ -94,6 +98,8 @@ def _predict(
     progress: Progress,
 ) -> list[float]:
     """Fill the holes in place, the `wide` ones smoothly, and return each round's RMS change."""
+    if not parameters.texture and known.shape[2] == 1:
+        known = known | _predict_wide(image, known, parameters, kept, gain)[..., None]
     effort = Effort(*(getattr(parameters, field.name) for field in fields(Effort)))
     holes = any_channel(~known)
     squares: defaultdict[int, float] = defaultdict(float)
@@ -119,10 +125,37 @@ def _predict(
     return [(total / count) ** 0.5 / gain for total in squares.values()]
 
 
+def _predict_wide(
+    image: Floats, known: Bools, parameters: InpaintParameters, kept: float, gain: float
+) -> Bools:
+    """Fill in place, at half the size, the holes that are too wide for a patch.
+
+    Return those pixels. Edges then carry across a hole of any width, and a wide one costs little.
+    """
+    holes = ~known[..., 0]
+    radius = HALVED_IF_LARGE if holes.size > LARGE else HALVED_RADIUS
+    wide = dilate(erode(holes, radius), radius + 2) & holes
+    small_known = halve(known) == 1 if wide.any() else None
+    if small_known is None or not small_known.any() or min(holes.shape) < 4 * radius:
+        return np.zeros_like(holes)
+    # Narrow holes far from any wide one need no more than a smooth fill there.
+    far = ~dilate(halve(wide) > 0, 2 * radius)[..., None]
+    planes = (pyramid_fill(halve(plane), small_known[..., 0]) for plane in image.transpose(2, 0, 1))
+    small = np.dstack([*planes])
+    small *= small_known | far
+    _predict(small, small_known | far, None, parameters, kept, gain, ignore_progress)
+    for channel in range(image.shape[2]):
+        large = resize(small[..., channel], (2 * len(small), 2 * small.shape[1]))
+        np.copyto(image[..., channel], large[: len(holes), : holes.shape[1]], where=wide)
+    return wide
+
+
 def _match_grain(image: Floats, known: Bools, holes: Bools, parameters: InpaintParameters) -> float:
     """Add grain to the holes in place, and return its standard deviation; 0 if it adds none."""
     grain = measure_grain(image, known) if holes.any() else None
-    if grain is None or (parameters.grain == "auto" and not grain.visible):
+    if grain is not None and parameters.grain == "auto" and not grain.visible:
+        holes = opening(holes, SMOOTH_SIDE)
+    if grain is None or not holes.any():
         return 0.0
     low, high = image.min(), image.max()
     add_grain(image, known, holes, grain)
