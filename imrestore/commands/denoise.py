@@ -15,7 +15,9 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
     """Bands are no colours: each has its own range and its own noise."""
     page, step = work.page, work.step
     if page.mode != "bands":
-        return solve_page(work)
+        page, report = solve_page(work)
+        is_filtered = page.storage.is_filtered or report.estimates.get("noise") != "none"
+        return page.with_storage(is_filtered=is_filtered), report
     pixels, reports = np.empty(page.pixels.shape, work.dtype), []
     count = pixels.shape[2]
     for n, measured in enumerate(step.measured.get("bands") or [{}] * count):

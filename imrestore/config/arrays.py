@@ -49,6 +49,11 @@ def _read(spec: Spec, key: str, path: Path, limits: Limits) -> Array:
     elif key == "mask":
         values = read_mask(path, limits)[0]
     else:
-        values = to_mode(read_image(path, limits)[0], "grey").pixels[..., 0]
+        page, *others = read_image(path, limits)
+        if others:
+            raise InputError(
+                f"{path}: has several planes, and only one can be used; save that alone"
+            )
+        values = to_mode(page, "grey").pixels[..., 0]
     with decoding(str(path), key):
         return as_kernel(values) if key == "kernel" else values

@@ -44,6 +44,8 @@ class Storage:
         The EXIF orientation that was applied.
     lossy_bytes : float or None
         The coded bytes for each pixel, if the file was lossy.
+    is_filtered : bool
+        Whether a filter has since changed it, whose work the old lossy coding would undo.
     channels : (mode, role) or None
         The file's own reading of the channels, where `with_channels` chose another.
     palette : ndarray or None
@@ -74,6 +76,7 @@ class Storage:
     size: tuple[int, int] | None = None
     orientation: int = 1
     lossy_bytes: float | None = None
+    is_filtered: bool = False
     channels: tuple[Mode, Literal["alpha", "infrared"] | None] | None = None
     palette: Array | None = None
     index_bits: int = 8

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from command_probes import photo, save
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 import imrestore
@@ -128,3 +128,22 @@ def test_a_cleaned_jpeg_keeps_its_gain_as_a_jpeg(cli):
     )
     assert after > before + 0.4
     assert Path("out.jpg").stat().st_size < 2.6 * Path("in.jpg").stat().st_size
+
+
+def test_a_cleaned_drawing_in_strong_colours_is_no_worse_as_a_jpeg(cli):
+    canvas = Image.new("RGB", (160, 128), (245, 245, 225))
+    pen = ImageDraw.Draw(canvas)
+    pen.ellipse((10, 10, 70, 70), (0, 30, 250))
+    pen.text((10, 85), "Green, red", (230, 10, 10), ImageFont.load_default(28))
+    canvas.save("in.jpg", quality=75)
+    cli("denoise in.jpg -o out.jpg")
+    before, after = (
+        imrestore.psnr(np.asarray(canvas), np.asarray(Image.open(f"{n}.jpg")))
+        for n in ("in", "out")
+    )
+    assert after > before
+
+
+def test_a_psf_of_many_planes_is_not_cut_in_silence(cli, scans):
+    tifffile.imwrite("psf.tif", np.ones((5, 7, 7), np.float32), photometric="minisblack")
+    assert "several planes" in cli("deblur in/0.png --kernel psf.tif -o o.png", 2).stderr

@@ -43,7 +43,7 @@ def quality_for_size(
     page: Picture, encode: Encoder, qualities: range, headroom: float = _HEADROOM
 ) -> int:
     """Return the highest of `qualities` that takes at most `headroom` times the old bytes."""
-    sample = _sample(page.pixels)
+    sample = crops_of(page.pixels)
     pixels = sample.shape[0] * sample.shape[1]
     room = headroom * (page.storage.lossy_bytes or 0) * pixels + _CONTAINER_BYTES
     low, high = qualities[0], qualities[-1]
@@ -53,7 +53,9 @@ def quality_for_size(
     return low
 
 
-def _sample(pixels: Array) -> Array:
+def crops_of(pixels: Array) -> Array:
+    """Return a grid of crops as one small picture, for trials."""
+
     def chosen(length: int) -> Array:
         if length <= _GRID * _CROP:
             return np.arange(length)

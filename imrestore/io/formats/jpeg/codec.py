@@ -15,7 +15,7 @@ from imrestore.io.formats.jpeg import blocks as jpeg_blocks
 from imrestore.io.formats.jpeg import metadata as jpeg_metadata
 from imrestore.io.formats.jpeg import segments as jpeg_segments
 from imrestore.io.formats.jpeg.segments import END, Jpeg
-from imrestore.io.formats.lossy import quality_for_size
+from imrestore.io.formats.lossy import crops_of, quality_for_size
 from imrestore.io.formats.table import Options
 from imrestore.io.metadata.losses import Warn
 from imrestore.io.metadata.orientation import turned_back
@@ -119,7 +119,7 @@ def _kept_coding(page: Picture, file: Jpeg, source: bytes, warn: Warn) -> bytes 
         return None
     old = _samples(file, source if file.end else source + END)
     changed = jpeg_blocks.changed_pixels(old, page.pixels)
-    if jpeg_blocks.is_filtered(old, changed):
+    if (page.storage.is_filtered and changed.any()) or jpeg_blocks.is_filtered(old, changed):
         return None
     coding = jpeg_blocks.recoded(file, page.pixels, changed)
     if coding and changed.any():
@@ -138,18 +138,26 @@ def _afresh(page: Picture, file: Jpeg | None, options: Options) -> bytes:
         subsampling = _SUBSAMPLINGS.get(ratio, "422")
         least = max(file.quality(), _LEAST_QUALITY)
         qualities = range(least, max(least, DEFAULT_QUALITY) + 1)
-        for each in dict.fromkeys(["444", subsampling]):
-            code = partial(coded_at, subsampling=each)
-            quality = quality_for_size(page, code, qualities, _HEADROOM)
-            if quality >= _FULL_CHROMA_QUALITY:
-                subsampling = each
-                break
+        # Full chroma costs a photograph more than it gives, and a drawing in strong colours less.
+        choices = [
+            (
+                quality_for_size(page, partial(coded_at, subsampling=each), qualities, _HEADROOM),
+                each,
+            )
+            for each in dict.fromkeys([subsampling, "444" if page.mode == "rgb" else subsampling])
+        ]
+        quality, subsampling = min(choices, key=partial(_error, crops_of(page.pixels)))
     if options.quality is None:
         options.warn(
             f"JPEG is lossy: at quality {quality} every pixel may change a little; "
             ".png keeps them exactly"
         )
     return coded_at(page.pixels, quality, subsampling)
+
+
+def _error(pixels: Array, choice: tuple[int, str]) -> float:
+    decoded = imagecodecs.jpeg8_decode(coded_at(pixels, *choice)).reshape(pixels.shape)
+    return float(np.square(decoded - pixels.astype(np.float32)).mean())
 
 
 def coded_at(pixels: Array, quality: int, subsampling: str) -> bytes:
