@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,11 @@ def infer_all(name: str, *images: Floats) -> list[Floats]:
     return [result[0].transpose(1, 2, 0) for result in session.run(None, feeds)]
 
 
+def release() -> None:
+    """Give back the memory that the networks keep for their tiles."""
+    _session.cache_clear()
+
+
 def self_ensemble(function: Callable[[Floats], Floats], image: Floats, views: int) -> Floats:
     """Average `function` over up to 8 mirrored and transposed views, whose errors differ."""
     total = in_view(function, image, 0)
@@ -55,7 +60,7 @@ def as_rgb(function: Callable[[Floats], Floats], image: Floats) -> Floats:
     return np.stack([function(grey).mean(axis=2) for grey in greys], axis=2)
 
 
-@lru_cache(2)  # A session keeps the memory of its largest tiles.
+@cache
 def _session(name: str) -> Any:
     import onnxruntime
 

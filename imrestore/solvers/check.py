@@ -24,6 +24,8 @@ NOTABLE_SHARE = 0.002  # of the picture; less that is held back is only in the e
 def checked(problem: Problem, solution: Solution) -> Solution:
     """Return the solution, taken back towards the input wherever it does not explain that.
 
+    Its image may be written over.
+
     Only a solver that states its `noise` is checked. The others fit exactly, or follow a paper.
     """
     observed, image = problem.observed, solution.image
@@ -79,7 +81,7 @@ def _towards_input(problem: Problem, image: Floats, doubt: Floats) -> Floats:
 
         weight = Resize(weight.shape, image.shape, "bilinear").forward(weight)
         safe = Resize(safe.shape, image.shape, "lanczos").forward(safe)
-    image = image.copy()
+    image = image if image.flags.owndata else image.copy()
     for rows in (slice(top, top + STRIP) for top in range(0, len(image), STRIP)):
         share, part = weight[rows], image[rows]
         part[:] = np.where(share < 1, part + share * (safe[rows] - part), safe[rows])

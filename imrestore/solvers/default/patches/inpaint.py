@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
+from msgspec.structs import replace
 
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.contrast import find_stretch
 from imrestore.core.errors import InputError
-from imrestore.core.imageops import any_channel, dilate, erode, halve, opening, pyramid_fill, resize
+from imrestore.core.imageops import any_channel, dilate, erode, halve, opening, resize
 from imrestore.core.progress import Progress, ignore_progress, part_of
 from imrestore.core.tiling import DEFAULT_TILE, Tile, TileSize, sample, tiles, widen
 from imrestore.operators.base import Mask
@@ -33,7 +34,7 @@ CONTEXT = 48
 # Holes this near to a tile are solved with it: fewer would show seams, more is work done twice.
 SHARED_MARGIN = 24
 # Without texture, a hole of this radius is filled at half the size. A smaller one is quicker and
-# softer, which does not show in a scan of over `LARGE` pixels.
+# softer, which does not show in a scan of over `LARGE` pixels; nor do fewer rounds.
 HALVED_RADIUS, HALVED_IF_LARGE, LARGE = 6, 3, 4e6
 SMOOTH_SIDE = 7  # In a mend this wide, the lack of even faint grain shows.
 ROUNDING = 0.5  # the noise assumed behind a blur, whose exact inverse would amplify it
@@ -135,15 +136,15 @@ def _predict_wide(
     holes = ~known[..., 0]
     radius = HALVED_IF_LARGE if holes.size > LARGE else HALVED_RADIUS
     wide = dilate(erode(holes, radius), radius + 2) & holes
-    small_known = halve(known) == 1 if wide.any() else None
-    if small_known is None or not small_known.any() or min(holes.shape) < 4 * radius:
+    if not wide.any() or min(holes.shape) < 4 * radius:
         return np.zeros_like(holes)
-    # Narrow holes far from any wide one need no more than a smooth fill there.
-    far = ~dilate(halve(wide) > 0, 2 * radius)[..., None]
-    planes = (pyramid_fill(halve(plane), small_known[..., 0]) for plane in image.transpose(2, 0, 1))
-    small = np.dstack([*planes])
-    small *= small_known | far
-    _predict(small, small_known | far, None, parameters, kept, gain, ignore_progress)
+    # The holes are zero, so these are the means of each cell's known pixels.
+    shares = halve(known)
+    small = np.dstack([halve(plane) for plane in image.transpose(2, 0, 1)])
+    small /= np.maximum(shares, np.float32(0.25))
+    if holes.size > LARGE:
+        parameters = replace(parameters, rounds=max(parameters.rounds // 2, 1))
+    _predict(small, shares > 0, None, parameters, kept, gain, ignore_progress)
     for channel in range(image.shape[2]):
         large = resize(small[..., channel], (2 * len(small), 2 * small.shape[1]))
         np.copyto(image[..., channel], large[: len(holes), : holes.shape[1]], where=wide)
