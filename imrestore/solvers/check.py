@@ -75,7 +75,8 @@ def checked(problem: Problem, solution: Solution) -> Solution:
 
 def _towards_input(problem: Problem, image: Floats, doubt: Floats) -> Floats:
     safe, known = problem.observed, without_mask(problem.operator)[1]
-    weight = from_cells(doubt, CELL, safe.shape) * (True if known is None else known)
+    weight = from_cells(doubt, CELL, safe.shape)
+    weight = weight if known is None else weight * known
     if safe.shape != image.shape:
         from imrestore.operators.downsample import Resize
 
