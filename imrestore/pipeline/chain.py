@@ -14,12 +14,10 @@ from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, part_of
 from imrestore.io.masks import fit_mask, marked
 from imrestore.io.metadata.resizing import resized
-from imrestore.networks.runner import release
 from imrestore.pipeline.page import restore_page
 from imrestore.pipeline.solve import combined
 from imrestore.pipeline.step import Step, StepReport, Work
 
-_LARGE_SAMPLES = 4e7  # For fewer, loading a network again costs more than its memory does.
 # What errors call a mask, and its pages.
 DrawnMask = tuple[str, Sequence[Picture]]
 
@@ -118,8 +116,6 @@ def run_steps(
         work = Work(page, step, part_of(progress, number, len(steps)), stored.kind != "f", dtype)
         page, report = restore_page(work, drawn[number])
         reports.append(report)
-        if page.pixels.size > _LARGE_SAMPLES:
-            release()  # The next step needs the room.
     if (
         depth in (8, 16)
         and stored.kind == "f"

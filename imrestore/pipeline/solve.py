@@ -10,6 +10,7 @@ import numpy as np
 from imrestore.core.arrays import Array, Floats, Shape
 from imrestore.core.convert import Range
 from imrestore.core.errors import InputError
+from imrestore.networks.runner import release
 from imrestore.operators.base import Composition, Identity, Operator
 from imrestore.operators.kernels import is_kernel_name, parse_kernel
 from imrestore.operators.specs import BlurSpec, DownsampleSpec
@@ -18,6 +19,8 @@ from imrestore.reports.record import Record
 from imrestore.solvers.check import checked
 from imrestore.solvers.interface import Problem
 from imrestore.solvers.registry import load_solver
+
+_LARGE_SAMPLES = 4e7  # For fewer, loading a network again costs more than its memory does.
 
 
 def build_operator(step: Step, shape: Shape, last: Operator | None = None) -> Operator:
@@ -75,6 +78,8 @@ def solve(step: Step, problem: Problem, value_range: Range = (0, 255)) -> tuple[
         fault = "values that are not finite"
     if fault:
         raise InputError(f"the solver {step.solver} gave {fault}; try other settings, or another")
+    if image.size > _LARGE_SAMPLES:
+        release()  # The check and the next step need the room.
     solution = checked(problem, solution)
     estimates = {
         name: value if isinstance(value, str | int) else float(value)
