@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from imrestore.core.cache import cache_folder
 from imrestore.reports.record import Record
 
 KEPT_DAYS = 90  # Longer lets an older run resume, and keeps more small files.
@@ -27,9 +28,7 @@ class Journal:
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         self._settings = json.dumps(config, sort_keys=True, default=str).encode()
-        cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        usual = Path(cache or os.path.expanduser("~/.cache"), "imrestore")  # noqa: PTH111
-        self._folder = Path(os.environ.get("IMRESTORE_CACHE_DIR") or usual, "done")
+        self._folder = (cache_folder() or Path("~/.cache/imrestore")) / "done"
         with suppress(OSError):
             for entry in os.scandir(self._folder):
                 if entry.stat().st_mtime < time.time() - KEPT_DAYS * 86400:

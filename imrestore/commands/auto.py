@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from imrestore.commands.diagnosis import Fault, Wishes, diagnose
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
-from imrestore.core.progress import Progress, part_of
+from imrestore.core.progress import Progress
 from imrestore.pipeline.restore import RestoreTask
 from imrestore.pipeline.step import Recipe
 from imrestore.pipeline.task import Request, Result
@@ -54,7 +54,10 @@ class AutoTask(RestoreTask):
         if request.suffix is None:
             result = Result(Record(input=request.source.name, findings=findings(faults)))
         else:
-            rest = part_of(progress, 1 / (1 / _DIAGNOSIS_SHARE - 1), 1 / (1 - _DIAGNOSIS_SHARE))
+
+            def rest(fraction: float) -> None:
+                progress(_DIAGNOSIS_SHARE + (1 - _DIAGNOSIS_SHARE) * fraction)
+
             task, plain = replace(self, recipe=recipe), replace(request, side_suffix=None)
             result = task._apply(plain, pages, rest, surveys=surveys)
             done = findings(faults, [step["estimates"] for step in result.record.steps])

@@ -8,7 +8,7 @@ from imrestore.core.picture import Picture
 from imrestore.core.scale import Scale
 from imrestore.pipeline.page import solve_page
 from imrestore.pipeline.step import Command, StepReport, Work
-from imrestore.pipeline.working import working_image
+from imrestore.pipeline.working import voids
 
 # Integers that stay under this are a sensor's 12 bits in a deeper file, and no dark picture.
 _TWELVE_BITS = 4095
@@ -19,7 +19,9 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
     page, step = work.page, work.step
     if page.mode not in ("grey", "rgb"):
         raise InputError("is not grey or RGB, so it has no dyes to restore; convert it first")
-    scale = step.measured.get("scale") or working_image(page, work.integer).scale
+    if not (scale := step.measured.get("scale")):
+        void = voids(page)
+        scale = Scale.of(page, work.integer, ~void if void.any() else None)
     measured = {**step.measured, "scale": unstretched(scale)}
     return solve_page(work._replace(step=replace(step, measured=measured)))
 

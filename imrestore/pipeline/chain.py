@@ -1,6 +1,7 @@
 """Steps applied in turn to the pages of one file, in floating point between them."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from imrestore.core.arrays import Bools
 from imrestore.core.convert import Depth, to_depth
 from imrestore.core.errors import InputError
-from imrestore.core.pages import Pages, cut, header
+from imrestore.core.pages import Pages, header
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, part_of
 from imrestore.io.masks import fit_mask, marked
@@ -63,11 +64,7 @@ class Chain:
                 if rows.start >= len(page.pixels) or columns.start >= page.pixels.shape[1]:
                     raise InputError("a `region` lies outside the picture; give X,Y,W,H within it")
             self.headers = [header_after(step, page) for page in self.headers]
-        corner = slice(1), slice(1)
-        self.headers = [
-            header(to_depth(cut(each, corner), depth), each.pixels.shape[:2])
-            for each in self.headers
-        ]
+        self.headers = [*Pages.of(self.headers).map(partial(to_depth, depth=depth)).headers]
 
     def restored(self, pages: Sequence[Picture], progress: Progress, hold: bool = True) -> Pages:
         """Return pages that are restored when they are asked for.

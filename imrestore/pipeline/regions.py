@@ -178,19 +178,21 @@ def _measured(steps: Sequence[Step], survey: Survey, like: Picture) -> list[Step
     views = {"samples": survey.samples, "detail": survey.detail, "overview": survey.overview}
     result = []
     known = {"scale": survey.scale, "reduction": survey.reduction}
+
+    def apply(step: Step, name: str) -> StepReport:
+        views[name], (report,) = run_steps(
+            views[name], [step], [None], ignore_progress, None, like.pixels.dtype
+        )
+        return report
+
     for number, step in enumerate(steps):
         step = replace(step, measured={**step.measured, **known})
         if (name := step.command.surveys) and not step.mask:
-            views[name], (report,) = run_steps(
-                views[name], [step], [None], ignore_progress, None, like.pixels.dtype
-            )
-            step = replace(step, measured={**step.measured, **report.measured})
+            step = replace(step, measured={**step.measured, **apply(step, name).measured})
             # Later steps must see this one's work too. Noise and blur do not show in the overview.
             later = {str(other.command.surveys) for other in steps[number + 1 :]}
             for other in later & {"samples", "detail"} - {name}:
-                views[other] = run_steps(
-                    views[other], [step], [None], ignore_progress, None, like.pixels.dtype
-                )[0]
+                apply(step, other)
         result.append(step)
     return result
 

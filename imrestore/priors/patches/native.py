@@ -26,6 +26,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from imrestore.core.arrays import Array
+from imrestore.core.cache import CHOSEN, cache_folder
 
 LANES = 8  # float32 values in a vector of AVX2, or in two of NEON
 KERNELS = Path(__file__).with_name("kernels")
@@ -164,13 +165,10 @@ def _build_id(kernel: str, kinds: tuple[str, ...]) -> str:
 
 
 def _cache_folders() -> Iterator[Path]:
-    if chosen := os.environ.get("IMRESTORE_CACHE_DIR"):
-        yield Path(chosen)
-        return
-    with suppress(RuntimeError):  # raised where there is no home folder
-        base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        yield Path(base or Path.home() / ".cache") / "imrestore"
-    yield KERNELS / "__pycache__"
+    if folder := cache_folder():
+        yield folder
+    if not os.environ.get(CHOSEN):
+        yield KERNELS / "__pycache__"
 
 
 def _read_cache(name: str) -> bytes | None:
