@@ -111,7 +111,8 @@ def metric(as_json: bool, jobs: int | None, limits: list[str], quiet: bool, **gi
 
     REF and TEST are two files, or two folders whose images are matched by relative path. A
     comparison fails (status 1) if a gate does, if the sizes differ, or if an image is in only one
-    of the folders. With no gate, any scores are accepted. PDFs are compared page by page.
+    of the folders. With no gate, any scores are accepted. Stacks, PDFs, animations and video
+    are compared page by page, and the worst page or frame is named.
 
     \b
     Examples:
@@ -132,7 +133,7 @@ def metric(as_json: bool, jobs: int | None, limits: list[str], quiet: bool, **gi
     run = Run(request)
     with thread_budget(jobs):
         try:
-            with Bar(len(run.matches), "metric", quiet or len(run.matches) < 2) as bar:
+            with Bar(len(run.matches), "metric", quiet) as bar:
                 run.compare_all(bar.advance)
         finally:
             # The files come first: the console may be a pipe that nobody reads.

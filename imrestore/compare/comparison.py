@@ -2,20 +2,19 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from imrestore.compare.criteria import Criteria
 from imrestore.compare.difference_map import Marks, difference_map
 from imrestore.compare.matching import Match, Request
 from imrestore.compare.outputs import accept, remove_difference, write_difference
-from imrestore.compare.pages import canvas_of, converted, mismatch, pair_of
+from imrestore.compare.pages import canvas_of, mismatch, page_kind, pair_of
 from imrestore.compare.reading import read_sides
 from imrestore.compare.scores import Masks, judge
-from imrestore.core.channels import with_channels
 from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress
 from imrestore.metrics.alignment import align
 from imrestore.metrics.visible_changes import find_changes
 from imrestore.reports.record import Failure, Record
@@ -24,14 +23,16 @@ _MOST_CHANGES = 100  # In a record. More tell a reviewer nothing, and swell the 
 _MOST_DRAWN = 2**26  # Pixels of the difference picture of pages on disk; viewers open no more.
 
 
-def compare(match: Match, criteria: Criteria, masks: Masks, request: Request) -> Record:
+def compare(
+    match: Match, criteria: Criteria, masks: Masks, request: Request, progress: Progress
+) -> Record:
     """Return the record of one comparison; a bad file is an error in that record."""
     start = time.perf_counter()
     record = match.record(parameters=criteria.as_config(), gated=bool(criteria.gates))
     try:
         if match.diff:
             remove_difference(match.diff)
-        record = _compare(record, match, criteria, masks, request)
+        record = _compare(record, match, criteria, masks, request, progress)
     except InputError as error:
         is_named = str(error).startswith(tuple(map(str, (match.reference, match.test, match.diff))))
         message = str(error) if is_named else f"{match.test}: {error}"
@@ -43,27 +44,28 @@ def compare(match: Match, criteria: Criteria, masks: Masks, request: Request) ->
 
 
 def _compare(
-    record: Record, match: Match, criteria: Criteria, masks: Masks, request: Request
+    record: Record,
+    match: Match,
+    criteria: Criteria,
+    masks: Masks,
+    request: Request,
+    progress: Progress,
 ) -> Record:
     if match.is_same_unread_picture():
         return replace(record, identical=True)
-    always_draws = bool(match.diff and match.is_alone)
-    need_pixels = criteria.channels != "auto" or always_draws
-    old, new, data = read_sides(match, request, need_pixels, criteria.finds_changes)
-    marks, index = None, 0
-    if old and new:
-        change = partial(with_channels, channels=criteria.channels)
-        shown = [[converted(page, change) for page in side] for side in (old, new)]
-        record, index, marks = _judged(record, shown[0], shown[1], criteria, masks)
+    old, new, data = read_sides(match, request, criteria)
+    record = replace(record, page_kind=page_kind(old, new))
+    before: Picture | None
+    after: Picture | None
+    marks: Marks | None
+    if failure := _obstacle(match, old, new, criteria):
+        record = replace(record, identical=False, failures=[failure])
+        before, after = (pages[(failure.page or 1) - 1] if pages else None for pages in (old, new))
+        marks = _marks_of_unlike(before, after, criteria) if before and after else None
     else:
-        failure = (
-            Failure("added", "added: it has no reference; accept it with --update")
-            if match.has_test
-            else Failure("deleted", "deleted: only the reference exists; drop it with --update")
-        )
-        record, shown = replace(record, identical=False, failures=[failure]), [old, new]
-    before, after = (pages[index] if pages else None for pages in shown)
-    if marks and (always_draws or not record.identical):
+        record, (before, after, pair, region) = judge(record, old, new, criteria, masks, progress)
+        marks = Marks(pair, worst=region)
+    if marks and (match.always_draws or not record.identical):
         record, marks = _with_changes(record, marks, criteria, bool(match.diff) or request.previews)
         if match.diff:
             canvas, factor = canvas_of(before, after), 1
@@ -84,18 +86,19 @@ def _compare(
     return replace(record, status="failed" if record.failures else "passed")
 
 
-def _judged(
-    record: Record, old: Sequence[Picture], new: Sequence[Picture], criteria: Criteria, masks: Masks
-) -> tuple[Record, int, Marks | None]:
-    """Return the record of two files that both exist, their worst page, and what to draw of it."""
-    if not (failure := mismatch(old, new, criteria.size_tolerance)):
-        record, index, pair, worst = judge(record, old, new, criteria, masks)
-        return record, index, Marks(pair, worst=worst)
-    index = (failure.page or 1) - 1
-    obstacle = mismatch([old[index]], [new[index]])
-    can_draw = not obstacle or obstacle.gate == "size"
-    marks = Marks(pair_of(old[index], new[index], criteria)) if can_draw else None
-    return replace(record, identical=False, failures=[failure]), index, marks
+def _obstacle(match: Match, old: Pages, new: Pages, criteria: Criteria) -> Failure | None:
+    """Return why the files cannot be scored, if they cannot."""
+    if not match.has_test:
+        return Failure("deleted", "deleted: only the reference exists; drop it with --update")
+    if not old:
+        return Failure("added", "added: it has no reference; accept it with --update")
+    return mismatch(old, new, criteria.size_tolerance)
+
+
+def _marks_of_unlike(before: Picture, after: Picture, criteria: Criteria) -> Marks | None:
+    """Pages of two sizes can still be laid over each other; those of other channels cannot."""
+    failure = mismatch([before], [after])
+    return None if failure and failure.gate != "size" else Marks(pair_of(before, after, criteria))
 
 
 def _with_changes(

@@ -54,6 +54,11 @@ class Match(NamedTuple):
     diff: Path | None = None
     is_alone: bool = False
 
+    @property
+    def always_draws(self) -> bool:
+        """Whether a difference picture is due even if nothing differs."""
+        return bool(self.diff and self.is_alone)
+
     def record(self, **found: Any) -> Record:
         """Return its record, with what has been `found` so far."""
         name = None if self.is_alone else self.name

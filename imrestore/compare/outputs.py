@@ -1,15 +1,17 @@
 """The files that a comparison writes: baselines and difference pictures."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from pathlib import Path
 
 from imrestore.compare.difference_map import PALETTE_END
 from imrestore.compare.matching import Match
 from imrestore.compare.pages import mismatch
+from imrestore.compare.reading import undamaged
 from imrestore.compare.scores import score
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.atomic import replacing
@@ -17,9 +19,7 @@ from imrestore.io.files.folders import is_folder, real, walk
 from imrestore.io.files.limits import Limits
 from imrestore.io.files.reading import SIGNATURE_BYTES, read_bytes
 from imrestore.io.formats.table import BY_SUFFIX, detect
-from imrestore.io.images import decode_image, encode_image, open_image, write_image
-from imrestore.metrics.differences import differences
-from imrestore.metrics.pair import OnDisk, Pair
+from imrestore.io.images import encode_image, open_image, write_image
 
 # A difference picture names its reference in a text chunk, so that a later run can tell its own
 # from any other file.
@@ -27,19 +27,17 @@ _KEYWORD = "imrestore difference from"
 _HEAD_BYTES = 8192  # Room for the header, the palette and the longest path.
 
 
-def accept(match: Match, data: bytes | Path, pages: Sequence[Picture], limits: Limits) -> str:
+def accept(match: Match, data: bytes | Path, pages: Pages, limits: Limits) -> str:
     """Make the reference hold the test file's `data` and `pages`; return what was done."""
     if not match.has_test:
         _delete(match.reference)
         return "deleted"
-    for page in pages:
-        if isinstance(page, OnDisk):  # Damage shows only when it is read.
-            Pair(page, page).once(differences)
+    undamaged(pages)
     suffix, format = match.reference.suffix.lower(), detect(Source(data)[:SIGNATURE_BYTES])
     if suffix != match.test.suffix.lower() and BY_SUFFIX.get(suffix) not in (None, format):
-        pages = list(open_image(data, str(match.test), limits, regions=False))
+        pages = open_image(data, str(match.test), limits, regions=False)
         data, _ = encode_image(pages, suffix)
-        kept = decode_image(data, str(match.reference), limits)
+        kept = open_image(data, str(match.reference), limits, regions=False)
         if mismatch(kept, pages) or not score(kept, pages).identical:
             raise InputError(
                 f"{match.reference}: {suffix} cannot hold {match.test} exactly; "

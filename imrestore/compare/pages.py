@@ -8,11 +8,11 @@ import numpy as np
 from imrestore.compare.criteria import Criteria
 from imrestore.core.arrays import Bools
 from imrestore.core.convert import to_mode
-from imrestore.core.pages import cut, header
+from imrestore.core.pages import Pages, cut, header
 from imrestore.core.picture import Picture
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.pair import OnDisk, Pair, frame_of
-from imrestore.reports.record import Failure
+from imrestore.reports.record import Failure, PageKind
 
 
 def canvas_of(*pages: Picture | None) -> Box:
@@ -20,13 +20,21 @@ def canvas_of(*pages: Picture | None) -> Box:
     return Box(*map(max, zip(*(frame_of(page) for page in pages if page), strict=True)))
 
 
+def page_kind(*files: Sequence[Picture]) -> PageKind:
+    """Return what the pages of these files are called."""
+    firsts = (Pages.of(pages).headers[0] for pages in files if pages)
+    return "page" if all(page.storage.duration is None for page in firsts) else "frame"
+
+
 def mismatch(
     references: Sequence[Picture], tests: Sequence[Picture], tolerance: int = 0
 ) -> Failure | None:
     """Return why two files cannot be compared, if they cannot. Sides may differ by `tolerance`."""
     if len(references) != len(tests):
-        return Failure("pages", f"pages changed from {len(references)} to {len(tests)}")
-    for number, (reference, test) in enumerate(zip(references, tests, strict=True), 1):
+        counts = f"{len(references)} to {len(tests)}"
+        return Failure("pages", f"{page_kind(references, tests)}s changed from {counts}")
+    headers = zip(Pages.of(references).headers, Pages.of(tests).headers, strict=True)
+    for number, (reference, test) in enumerate(headers, 1):
         page = number if len(tests) > 1 else None
         before, after = reference.pixels.shape, test.pixels.shape
         if "bands" in (reference.mode, test.mode) and before[2] != after[2]:
@@ -44,7 +52,7 @@ def pair_of(old: Picture, new: Picture, criteria: Criteria, mask: Bools | None =
     if old.mode != new.mode and "bands" not in (old.mode, new.mode):
         old, new = without_ink(old), without_ink(new)
     if old.infrared is not None and new.infrared is not None and old.mode == new.mode:
-        old, new = converted(old, _with_infrared), converted(new, _with_infrared)
+        old, new = _converted(old, _with_infrared), _converted(new, _with_infrared)
     if old.pixels.dtype == new.pixels.dtype:
         # A writer that drops the tag leaves the value's meaning as it was.
         old = replace(old, nodata=new.nodata if old.nodata is None else old.nodata)
@@ -65,10 +73,10 @@ def _with_infrared(page: Picture) -> Picture:
 
 def without_ink(page: Picture) -> Picture:
     """Return a CMYK page as RGB, and any other as it is."""
-    return converted(page, lambda part: to_mode(part, "rgb")) if page.mode == "cmyk" else page
+    return _converted(page, lambda part: to_mode(part, "rgb")) if page.mode == "cmyk" else page
 
 
-def converted(page: Picture, change: Callable[[Picture], Picture]) -> Picture:
+def _converted(page: Picture, change: Callable[[Picture], Picture]) -> Picture:
     """Make a change that looks at each pixel alone; to a page on disk, as it is read."""
     if not isinstance(page, OnDisk):
         return change(page)

@@ -11,25 +11,30 @@ import imagecodecs
 import numpy as np
 
 from imrestore.compare import pdf
+from imrestore.compare.criteria import Criteria
 from imrestore.compare.matching import STANDARD_INPUT, Match, Request
 from imrestore.core.arrays import Array
+from imrestore.core.channels import with_channels
 from imrestore.core.errors import InputError
+from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.core.threads import thread_map
 from imrestore.io.files.folders import is_file
 from imrestore.io.files.limits import Limits
-from imrestore.io.files.reading import read_bytes
+from imrestore.io.files.reading import SIGNATURE_BYTES, read_bytes
 from imrestore.io.formats.png import chunks as png_chunks
 from imrestore.io.formats.table import PNG, detect
 from imrestore.io.images import open_image, peek
-from imrestore.metrics.pair import OnDisk
+from imrestore.metrics.differences import differences
+from imrestore.metrics.pair import OnDisk, Pair
 
 # Larger files are opened by name, one after the other, so that their bytes are not held.
 _MOST_HELD_BYTES = 2**25
 # In bytes. Memory against time: a page that stays on disk is decoded again for each pass.
 _MOST_HELD_SAMPLES = 2**27
 _NOTABLE_BYTES = 2**29  # More than any camera's photograph takes.
+_NO_PAGES = Pages.of([])
 # Chunks that bear neither on a PNG's pixels nor on its size.
 _PLAIN_CHUNKS = frozenset(
     [b"IHDR", b"IDAT", b"IEND", b"sRGB", b"gAMA", b"cHRM", b"iCCP", b"pHYs", b"sBIT", b"tIME"]
@@ -44,72 +49,90 @@ _OPAQUE = np.array(
 
 
 def read_sides(
-    match: Match, request: Request, need_pixels: bool, need_whole: bool
-) -> tuple[list[Picture], list[Picture], bytes | Path]:
-    """Return the pages of the reference and of the test file, if they exist, and the latter.
+    match: Match, request: Request, criteria: Criteria
+) -> tuple[Pages, Pages, bytes | Path]:
+    """Return the pages of the reference and of the test file, none if it is absent, and that file.
 
-    Files of equal bytes share their pages, which are blank unless `need_pixels`. Those of a large
-    TIFF stay on disk, unless `need_whole`.
+    Those of a stack are decoded as they are taken, and a large page of a TIFF stays on disk. Files
+    of equal bytes share their pages, which may be blank.
     """
 
-    def reference() -> list[Picture]:
+    def reference() -> Pages:
+        # A damaged reference matters only if it is to be compared and kept.
+        is_dispensable = request.update or not match.has_test
         try:
-            return _pages(old, match.reference, request, need_whole) if match.has_reference else []
+            pages = _pages(old, match.reference, request, criteria)
+            return undamaged(pages) if is_dispensable else pages
         except InputError:
-            # A damaged reference matters only if it is to be compared and kept.
-            if request.update or not match.has_test:
-                return []
+            if is_dispensable:
+                return _NO_PAGES
             raise
 
-    def test() -> list[Picture]:
-        return _pages(new, match.test, request, need_whole) if match.has_test else []
+    def test() -> Pages:
+        return _pages(new, match.test, request, criteria)
 
-    old, new = (
-        _contents(match.reference, match.has_reference),
-        _contents(match.test, match.has_test),
-    )
+    old = _contents(match.reference) if match.has_reference else None
+    new = _contents(match.test) if match.has_test else None
     if isinstance(new, bytes) and new and new == old:
-        pages = (not need_pixels and _blank_if_undamaged(new, request.limits)) or test()
+        needs_pixels = criteria.channels != "auto" or match.always_draws
+        pages = (not needs_pixels and _blank_if_undamaged(new, request.limits)) or test()
         return pages, pages, new
     each: Any = map if isinstance(old, Path) else thread_map
     tests, references = each(lambda read: read(), (test, reference))
-    return references, tests, new
+    return references, tests, match.test if new is None else new
 
 
-def _contents(path: Path, exists: bool) -> bytes | Path:
+def undamaged(pages: Pages) -> Pages:
+    """Return the pages after reading all their samples, since only that shows damage."""
+    for page in pages:
+        if isinstance(page, OnDisk):
+            differences(Pair(page, page))
+    return pages
+
+
+def _contents(path: Path) -> bytes | Path:
     """Return the bytes of a file, or its path if it is large or cannot be read."""
     if path == STANDARD_INPUT:
         return sys.stdin.buffer.read()
     with suppress(InputError, OSError):
-        if exists and path.stat().st_size <= _MOST_HELD_BYTES:
+        if path.stat().st_size <= _MOST_HELD_BYTES:
             return read_bytes(path)
     return path
 
 
-def _pages(data: bytes | Path, path: Path, request: Request, need_whole: bool) -> list[Picture]:
+def _pages(data: bytes | Path | None, path: Path, request: Request, criteria: Criteria) -> Pages:
     def announce(size: int, why: str) -> None:
         if size > _NOTABLE_BYTES:
             request.warn(f"{path}: needs {size / 2**30:.1f} GiB of memory, as {why}")
 
+    def load(index: int) -> Picture:
+        known = pages.headers[index]
+        if pages.has_regions and known.pixels.nbytes > _MOST_HELD_SAMPLES:
+            if not criteria.finds_changes:
+                return OnDisk(**vars(known), region=partial(pages.region, index))
+            why = "visible-changes follows rows that moved; the other metrics go by regions"
+            announce(0 if index else known.pixels.nbytes, why)
+        return pages[index]
+
+    if data is None:
+        return _NO_PAGES
     if isinstance(data, Path) and not is_file(data):
         data = read_bytes(data)  # This says what is wrong.
-    if Source(data)[: len(pdf.SIGNATURE)] == pdf.SIGNATURE:
-        return pdf.draw_pages(data, str(path), request.limits)
-    if isinstance(data, Path) and not (extent := peek(data, request.limits)).has_regions:
-        size = extent.pixels * extent.bytes_per_pixel
-        announce(size, "it cannot be read by regions; a tiled TIFF can")
-    pages = open_image(data, str(path), request.limits)
-    if not pages.has_regions:
-        return list(pages)
-    size = sum(page.pixels.nbytes for page in pages.headers)
-    if size > _MOST_HELD_SAMPLES and not need_whole:
-        numbered = enumerate(pages.headers)
-        return [OnDisk(**vars(page), region=partial(pages.region, n)) for n, page in numbered]
-    announce(size, "visible-changes follows rows that moved; the other metrics go by regions")
-    return list(open_image(data, str(path), request.limits, regions=False))
+    start = Source(data)[:SIGNATURE_BYTES]
+    if start.startswith(pdf.SIGNATURE):
+        pages = pdf.open_pdf(data, str(path), request.limits)
+    else:
+        if isinstance(data, Path) and not (extent := peek(data, request.limits)).has_regions:
+            shares = extent.pages if (format := detect(start)) and format.streams else 1
+            size = extent.pixels * extent.bytes_per_pixel // shares
+            announce(size, "it cannot be read by regions; a tiled TIFF can")
+        pages = open_image(data, str(path), request.limits)
+    if criteria.channels != "auto":
+        pages = pages.map(partial(with_channels, channels=criteria.channels))
+    return Pages(pages.headers, load) if len(pages) > 1 else Pages.of([load(0)])
 
 
-def _blank_if_undamaged(data: bytes, limits: Limits) -> list[Picture] | None:
+def _blank_if_undamaged(data: bytes, limits: Limits) -> Pages | None:
     """Return a blank page like that of a plain, opaque PNG, if the whole file is undamaged.
 
     Inflating the rows proves as much as decoding them, in a fraction of the time. Any other file,
@@ -135,7 +158,8 @@ def _blank_if_undamaged(data: bytes, limits: Limits) -> list[Picture] | None:
     rows = rows.reshape(height, -1)
     if rows[:, 0].max() >= len(_OPAQUE) or (count == 4 and not _is_opaque(rows)):
         return None
-    return [Picture.from_samples(np.broadcast_to(np.uint8(0), (height, width, min(count, 3))))]
+    blank = np.broadcast_to(np.uint8(0), (height, width, min(count, 3)))
+    return Pages.of([Picture.from_samples(blank)])
 
 
 def _is_plain(name: bytes, body: bytes | memoryview) -> bool:

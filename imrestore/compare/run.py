@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 from imrestore.compare.comparison import compare
@@ -10,6 +11,7 @@ from imrestore.compare.criteria import Criteria, as_plain, checked
 from imrestore.compare.matching import STANDARD_INPUT, Match, Request, match_files, match_folders
 from imrestore.compare.outputs import remove_difference, remove_orphans
 from imrestore.compare.rules import covers, criteria_for, read_rules
+from imrestore.core.progress import Progress
 from imrestore.core.threads import thread_map
 from imrestore.io.files.folders import is_folder, spare_inputs
 from imrestore.io.files.limits import DEFAULT_LIMITS
@@ -57,12 +59,12 @@ class Run:
             self.no_baseline += f", or approve this run with: {command}" if command else ""
         self._records: dict[str, Record] = {}
 
-    def compare_all(self, advance: Callable[[str], None] = lambda name: None) -> None:
-        """Compare the pairs in parallel, giving `advance` the name of each that is done."""
+    def compare_all(self, advance: Callable[[str, float], None] = lambda *_: None) -> None:
+        """Compare the pairs in parallel, giving `advance` each name and the share that is done."""
 
         def compare_one(match: Match) -> None:
-            self._records[match.name] = self._record(match)
-            advance(match.name)
+            self._records[match.name] = self._record(match, partial(advance, match.name))
+            advance(match.name, 1)
 
         # Deletions come first: where case is ignored, a renamed file's two names are one file.
         for has_test in (False, True):
@@ -91,13 +93,13 @@ class Run:
         config = self._common.as_config() | {"rules": list(map(as_plain, self._rules))}
         return Report("metric", records, config, None if self._request.update else self._approval())
 
-    def _record(self, match: Match) -> Record:
+    def _record(self, match: Match, progress: Progress) -> Record:
         criteria = criteria_for(match.name, self._common, self._rules)
         if criteria is None:
             if match.diff:
                 remove_difference(match.diff)
             return match.record(status="skipped")
-        record = compare(match, criteria, self._masks, self._request)
+        record = compare(match, criteria, self._masks, self._request, progress)
         if self.no_baseline and record.status == "failed":
             if match.is_alone:
                 return replace(record, status="error", error=self.no_baseline, failures=())

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from imrestore.compare.pages import mismatch, pair_of
 from imrestore.core.arrays import Bools
 from imrestore.core.errors import InputError
 from imrestore.core.picture import Picture
+from imrestore.core.progress import Progress, ignore_progress
+from imrestore.core.threads import thread_map
 from imrestore.metrics.boxes import Box
 from imrestore.metrics.differences import differences, locate, mse
 from imrestore.metrics.pair import Pair, frame_of
@@ -20,6 +23,15 @@ from imrestore.reports.record import Failure, Layout, Record
 from imrestore.reports.text import gate_message
 
 Masks = Mapping[Path, Sequence[Bools]]
+
+
+class Worst(NamedTuple):
+    """The page that failed, or else differs most, in both files; and its worst region."""
+
+    reference: Picture
+    test: Picture
+    pair: Pair
+    region: Box | None
 
 
 def score(references: Sequence[Picture], tests: Sequence[Picture]) -> Record:
@@ -37,45 +49,56 @@ def judge(
     tests: Sequence[Picture],
     criteria: Criteria,
     masks: Masks,
-) -> tuple[Record, int, Pair, Box | None]:
-    """Return the record with each metric at its worst, and the worst page, its pair and region."""
-    scores, failures, warnings, identical, worst = [], [], list(record.warnings), True, None
-    for index, (reference, test) in enumerate(zip(references, tests, strict=True)):
+    progress: Progress = ignore_progress,
+) -> tuple[Record, Worst]:
+    """Return the record with each metric at its worst. Only the worst page so far is held."""
+    scores = {row: row.perfect for row in criteria.wanted()}
+    failures, warnings, identical = [], dict.fromkeys(record.warnings), True
+    worst_rank, worst_page = (False, -1.0), None
+    for index in range(len(tests)):
+        reference, test = _both(references, tests, index)
+        page = index + 1 if len(tests) > 1 else None
         frame = frame_of(reference).within(frame_of(test))
         pair = pair_of(reference, test, criteria, _mask(masks, criteria, frame, index, len(tests)))
         found = pair.once(differences)
         values = {
             row: row.measure(pair, **criteria.parameters(row)) if found.changed else row.perfect
-            for row in criteria.wanted()
+            for row in scores
         }
         region, failed = locate(pair) if found.changed else None, False
         for row, limit in criteria.limits(found.pixels).items():
             if row.worst([values[row], limit]) != limit:
                 failure = _failure(pair, row, values[row], limit, criteria)
-                failures.append(failure._replace(page=index + 1 if len(tests) > 1 else None))
+                failures.append(failure._replace(page=page))
                 region, failed = region if row.is_count else failure.region, True
-        if criteria.gates and found.changed and not failed and pair.is_dim():
-            warnings.append(
-                "the picture fills little of its range, in which even a large change passes; "
-                "give the true range with `data_range`"
-            )
-        scores.append(values)
-        warnings += _warnings(reference, test, pair)
+        passed = bool(criteria.gates and found.changed and not failed)
+        warnings |= dict.fromkeys(_warnings(reference, test, pair, passed))
+        scores = {row: row.worst([scores[row], values[row]]) for row in scores}
         identical &= not found.changed and frame_of(reference) == frame_of(test)
-        if worst is None or (failed, mse(pair)) > worst[0]:
-            worst = (failed, mse(pair)), index, pair, region
-    assert worst
-    _, index, pair, region = worst
+        if (rank := (failed, mse(pair))) > worst_rank:
+            worst, worst_rank, worst_page = Worst(reference, test, pair, region), rank, page
+        progress((index + 1) / len(tests))
+    pair = worst.pair
     _, _, width, height = pair.frame
     record = replace(
         record,
         identical=identical,
-        metrics={row.name: row.worst(page[row] for page in scores) for row in criteria.wanted()},
+        metrics={row.name: value for row, value in scores.items()},
         layout=Layout(width, height, pair.channels, pair.has_alpha, len(tests), pair.data_range),
         failures=failures,
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=list(warnings),
+        worst_page=None if identical else worst_page,
     )
-    return record, index, pair, region
+    return record, worst
+
+
+def _both(references: Sequence[Picture], tests: Sequence[Picture], index: int) -> list[Picture]:
+    """Return a page of each file. Those of two stacks are decoded side by side."""
+    if references is tests:
+        return [tests[index]] * 2
+    if len(tests) == 1:
+        return [references[0], tests[0]]
+    return thread_map(lambda pages: pages[index], (references, tests))
 
 
 def _failure(pair: Pair, row: Metric, value: float, limit: float, criteria: Criteria) -> Failure:
@@ -106,7 +129,12 @@ def _mask(masks: Masks, criteria: Criteria, frame: Box, index: int, count: int) 
     return combined
 
 
-def _warnings(reference: Picture, test: Picture, pair: Pair) -> Iterator[str]:
+def _warnings(reference: Picture, test: Picture, pair: Pair, passed: bool) -> Iterator[str]:
+    if passed and pair.is_dim():
+        yield (
+            "the picture fills little of its range, in which even a large change passes; "
+            "give the true range with `data_range`"
+        )
     if pair.exceeds_range():
         yield (
             "float values lie far outside 0 to 1, the range that the scores assume; "

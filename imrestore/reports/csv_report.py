@@ -34,18 +34,18 @@ def _row(record: Record, metrics: list[str], compares: bool) -> dict[str, Any]:
     row |= {name: record.metrics.get(name) for name in metrics}
     if compares:
         row |= {"diff": record.diff, "updated": record.updated}
+        last: dict[str, Any] = {"worst_page": record.worst_page}
     else:
         row |= {f"{name}_before": record.metrics_before.get(name) for name in metrics}
         keys = ("output", "solver", "iterations", "stopped", "estimates", "parameters")
         row |= {key: getattr(record, key) for key in keys}
+        last = {"changed": record.changed, "findings": " | ".join(record.findings)}
     return row | {
         "data_range": record.layout and record.layout.data_range,
         "seconds": record.seconds,
         "problems": " | ".join(problems(record)),
         "warnings": " | ".join(record.warnings),
-        **(
-            {} if compares else {"changed": record.changed, "findings": " | ".join(record.findings)}
-        ),
+        **last,
     }
 
 

@@ -17,7 +17,7 @@ _SHARED = (
     "input", "reference", "status", "identical", "metrics", "layout", "failures", "warnings",
     "error", "parameters", "seconds",
 )  # fmt: skip
-_COMPARING = ("diff", "updated", "changes", "moves")
+_COMPARING = ("diff", "updated", "changes", "moves", "worst_page", "page_kind")
 _RESTORING = (
     "output", "solver", "estimates", "iterations", "stopped", "metrics_before", "steps", "findings",
     "changed", "backup",

@@ -18,7 +18,7 @@ from imrestore.reports.text import (
 # GitHub drops a job summary that is larger than 1 MiB; some is left for the job's other lines.
 _MOST_BYTES = 1_000_000
 _MOST_ROWS = 1000
-_MOST_NOTES, _LONGEST_TEXT = 20, 2000  # So that one input leaves room for the others.
+_LONGEST_TEXT = 2000  # So that one input leaves room for the others.
 _OPEN_ROWS = 20  # A longer table of inputs without fault is folded away.
 # Markup, and what GitHub and GitLab would make a link, a mention, an emoji or a formula.
 _SPECIAL = re.compile(r"[\\`*_\[\]<>|&~#@$]|:(?=\S)|^ |(?<=www)\.", re.IGNORECASE)
@@ -65,10 +65,7 @@ def _table(records: Sequence[Record], report: Report) -> str:
             seconds = "" if record.seconds is None else f"{record.seconds:.2f}"
             row += [_code(record.output or ""), _escaped(record.solver or ""), seconds]
         row += [score_text(record, name).replace("->", "→") for name in metrics]
-        lines = notes(record)
-        if len(lines) > _MOST_NOTES:
-            lines[_MOST_NOTES:] = [f"and {len(lines) - _MOST_NOTES} more"]
-        rows.append([*row, "<br>".join(_escaped(line[:_LONGEST_TEXT]) for line in lines)])
+        rows.append([*row, "<br>".join(_escaped(line[:_LONGEST_TEXT]) for line in notes(record))])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from imrestore.metrics.visible_changes import Change
 
 Status = Literal["passed", "failed", "skipped", "error"]
+PageKind = Literal["page", "frame"]
 
 
 class Failure(NamedTuple):
@@ -88,6 +89,8 @@ class Record:
 
     name: str | None = None  # The path within the folders that were compared.
     gated: bool = True  # False if the scores were held to no gate, so that "passed" means little.
+    worst_page: int | None = None
+    page_kind: PageKind = "page"
     changes: Sequence["Change"] = ()
     moves: Sequence["Move"] = ()
     diff: str | None = None

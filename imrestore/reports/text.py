@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from imrestore.metrics.alignment import Move
 
 _METRICS = METRICS | {"snr": Metric("snr", "", "SNR", math.inf, ".2f", " dB")}
-_LISTED_REGIONS = 5  # In a line of text; JSON and HTML have more.
+_LISTED_REGIONS, _LISTED_FAILURES = 5, 20  # More would bury the other inputs; JSON has them.
 # Control characters, those that reorder text, bytes of a name that is not UTF-8, and what XML bans.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -85,9 +85,17 @@ def move_text(move: "Move", place: bool = True) -> str:
     return f"{done}{f' at y={move.y}' * place}; the rest {rest if move.shift else 'is in place'}"
 
 
-def details(record: Record) -> list[str]:
-    """Return what moved, and where the visible changes are, a line each."""
+def places(record: Record) -> list[str]:
+    """Return which page is the worst, and what moved on it, a line each."""
     lines = [move_text(move) for move in record.moves]
+    if record.worst_page and record.layout:
+        lines.insert(0, f"worst {record.page_kind}: {record.worst_page} of {record.layout.pages}")
+    return lines
+
+
+def details(record: Record) -> list[str]:
+    """Return the `places`, and where the visible changes are."""
+    lines = places(record)
     regions = [change for change in record.changes if change.strength]
     listed = [f"{box_text(region)} (strength {strength:.1f})" for region, strength in regions]
     if len(listed) > _LISTED_REGIONS:
@@ -116,9 +124,11 @@ def gate_notice(report: Report) -> str | None:
 def problems(record: Record) -> list[str]:
     """Return the record's error or failures, a line each."""
     lines = [
-        f"page {failure.page}: {failure.message}" if failure.page else failure.message
+        f"{record.page_kind} {failure.page}: {failure.message}" if failure.page else failure.message
         for failure in record.failures
     ]
+    if len(lines) > _LISTED_FAILURES:
+        lines[_LISTED_FAILURES:] = [f"and {len(lines) - _LISTED_FAILURES} more failures"]
     return [record.error, *lines] if record.error else lines
 
 
