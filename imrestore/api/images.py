@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis
-from imrestore.api.running import Overrides, call, documented
+from imrestore.api.running import Method, ModelFile, Overrides, call, documented
 from imrestore.core.arrays import Array
 from imrestore.core.channels import Channels
 from imrestore.core.convert import Depth
 from imrestore.core.validation import Box
 from imrestore.pipeline.step import SigmaUnits
-from imrestore.solvers.interface import Preset
+from imrestore.solvers.interface import Denoiser, Preset
 
 
 @documented
@@ -31,7 +31,7 @@ def inpaint(
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     depth: Depth | None = None,
-    solver: str | None = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -90,7 +90,7 @@ def unfade(
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     depth: Depth | None = None,
-    solver: str | None = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -129,7 +129,7 @@ def denoise_impulse(
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     depth: Depth | None = None,
-    solver: str | None = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -177,7 +177,8 @@ def denoise(
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     depth: Depth | None = None,
-    solver: str | None = None,
+    model: ModelFile = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -195,6 +196,7 @@ def denoise(
     strength : float, optional
         How much of the noise to remove: under 1 leaves some grain, over 1 smooths more.
     {layout}
+    {model}
     {method}
 
     {alike}
@@ -225,7 +227,9 @@ def deblur(
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     depth: Depth | None = None,
-    solver: str | None = None,
+    model: ModelFile = None,
+    prior: Denoiser | None = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -240,6 +244,8 @@ def deblur(
         image that is sharp already comes back as it is.
     {sigma}
     {layout}
+    {model}
+    {prior}
     {method}
 
     {alike}
@@ -274,7 +280,8 @@ def upscale(
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     depth: Depth | None = None,
-    solver: str | None = None,
+    model: ModelFile = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -291,6 +298,7 @@ def upscale(
     strength : float, optional
         How much of the noise to remove: under 1 leaves some grain, over 1 smooths more.
     {layout}
+    {model}
     {method}
 
     Returns
@@ -323,7 +331,7 @@ def approximate(
     channel_axis: ChannelAxis = "auto",
     channels: Channels = "auto",
     depth: Depth | None = None,
-    solver: str | None = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -361,7 +369,7 @@ def declick(
     samples: ArrayLike,
     sample_rate: int,
     *,
-    solver: str | None = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,

@@ -1,5 +1,6 @@
 """Running a recipe on arrays. Every public function that restores comes through here."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,8 +24,11 @@ from imrestore.io.images import read_image
 from imrestore.operators.specs import Count
 from imrestore.pipeline.chain import Chain, DrawnMask
 from imrestore.pipeline.step import Recipe, Step, StepReport
+from imrestore.solvers.interface import Solver
 
 Overrides = Mapping[str, object] | None
+Method = str | Solver[Any] | None
+ModelFile = str | os.PathLike[str] | Mapping[str, object] | None
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = {
@@ -46,8 +50,12 @@ _SHARED = {
         How much to do about marks, noise and fading.
     skip : sequence of {"impulses", "marks", "blur", "noise", "fading"}
         The faults to leave as they are.""",
-    "method": """solver : str, optional
-        One of those that ``imrestore solvers`` lists for the command; its default by default.
+    "model": """model : path or mapping, optional
+        Your own network in an ONNX file, or the ``model`` of a config.""",
+    "prior": """prior : callable, optional
+        Your own denoiser, ``prior(image, sigma)``, on (height, width, channels) in 0 to 255.""",
+    "method": """solver : str or Solver, optional
+        One of those that ``imrestore solvers`` lists for the command, or your own.
     parameters : mapping, optional
         The solver's own settings, by name.
     {effort}""",

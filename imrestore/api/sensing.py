@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imrestore.api.arrays import ChannelAxis, as_pages, layout_warnings
-from imrestore.api.running import Overrides, call, documented, warn
+from imrestore.api.running import Method, ModelFile, Overrides, call, documented, warn
 from imrestore.commands.cs_measure import Sampling, measure_page
 from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
@@ -15,7 +15,7 @@ from imrestore.core.validation import normal_keys, validate
 from imrestore.io.arrays.measurements import Measurements
 from imrestore.operators.specs import FILE_KEYS
 from imrestore.pipeline.step import SigmaUnits
-from imrestore.solvers.interface import Preset
+from imrestore.solvers.interface import Denoiser, Preset
 
 
 @documented
@@ -74,7 +74,9 @@ def cs_recover(
     *,
     sigma: float | None = None,
     sigma_units: SigmaUnits = "levels",
-    solver: str | None = None,
+    model: ModelFile = None,
+    prior: Denoiser | None = None,
+    solver: Method = None,
     preset: Preset = "balanced",
     parameters: Overrides = None,
     jobs: int | None = None,
@@ -88,6 +90,8 @@ def cs_recover(
     operator : mapping, optional
         For readings, the instrument as a config describes it, with arrays in place of files.
     {sigma}
+    {model}
+    {prior}
     {method}
 
     Returns

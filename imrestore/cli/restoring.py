@@ -35,7 +35,7 @@ _method = together(
         "assignments",
         multiple=True,
         metavar="KEY=VALUE",
-        help="A parameter of the solver, or operator.KEY. Repeatable.",
+        help="A parameter of the solver, operator.KEY or model.KEY. Repeatable.",
     ),
     _reference,
 )
@@ -57,6 +57,13 @@ _sigma = together(
     ),
     options.sigma_units,
 )
+
+
+def _model(help: str) -> options.Decorator:
+    return click.option("--model", type=PATH_AS_TYPED, metavar="FILE.onnx", help=help)
+
+
+_model_as_prior = _model("Your own denoising network, as the prior.")
 
 
 @click.command()
@@ -196,6 +203,7 @@ def denoise_impulse(**given: Any) -> None:
 @click.option("--offset", type=float, metavar="X", help="The value of no light, in those units.")
 @_sigma
 @_strength
+@_model("Your own network, as the solver.")
 @_shared
 def denoise(**given: Any) -> None:
     """Remove sensor noise, film grain and JPEG artefacts.
@@ -220,6 +228,7 @@ def denoise(**given: Any) -> None:
 )
 @options.side_output("--kernel-out", "Write the PSF, as an image, .npy or .csv.")
 @_sigma
+@_model_as_prior
 @_shared
 def deblur(**given: Any) -> None:
     """Undo camera shake, defocus or a known blur.
@@ -239,6 +248,7 @@ def deblur(**given: Any) -> None:
 @click.option("--factor", type=click.FloatRange(1), metavar="X", help="How many times wider.")
 @click.option("--size", metavar="WxH", help="The result's size; Wx or xH keeps the proportions.")
 @_strength
+@_model("Your own network, as the solver. Its factor is then the default.")
 @_shared
 def upscale(**given: Any) -> None:
     """Enlarge an image, and remove its noise and JPEG blocks.
@@ -256,6 +266,7 @@ def upscale(**given: Any) -> None:
 @click.command("cs-recover")
 @options.files
 @_sigma
+@_model_as_prior
 @_method
 @options.depth
 @options.encoding

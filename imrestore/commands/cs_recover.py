@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ from imrestore.sensing.readings import Sensed
 from imrestore.sensing.scan import from_scan, middle
 from imrestore.sensing.specs import MriSpec, SensingSpec
 from imrestore.solvers.interface import Problem
+from imrestore.solvers.registry import with_prior
 
 
 class Recovered(NamedTuple):
@@ -209,7 +211,8 @@ def sensed_arrays(measurements: Any, step: Step) -> list[Sensed]:
 COMMAND = Command(
     name="cs-recover",
     solvers=("nonlocal",),
-    options=("sigma", "sigma_units"),
+    options=("sigma", "sigma_units", "model"),
+    with_prior=partial(with_prior, "cs-recover"),
     kinds=("blur", "downsample", "instrument"),
     reads="measurements",
     task=RecoverTask,

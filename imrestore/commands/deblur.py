@@ -1,6 +1,7 @@
 """``deblur``: undo a blur that is given, or find its PSF first."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from imrestore.operators.specs import IMAGE_KINDS, BlurSpec
 from imrestore.pipeline.page import solve_page, unchanged
 from imrestore.pipeline.step import Command, StepReport, Work
 from imrestore.pipeline.working import seen_image
+from imrestore.solvers.registry import with_prior
 
 _TABLES = {".csv": ",", ".tsv": "\t", ".txt": " "}
 
@@ -69,7 +71,8 @@ def _kernel(psf: Floats | None, suffix: str) -> bytes:
 COMMAND = Command(
     name="deblur",
     solvers=("nonlocal",),
-    options=("kernel", "sigma", "sigma_units"),
+    options=("kernel", "sigma", "sigma_units", "model"),
+    with_prior=partial(with_prior, "deblur"),
     kinds=IMAGE_KINDS,
     implies="blur",
     restore=restore,

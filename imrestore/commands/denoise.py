@@ -1,6 +1,7 @@
 """``denoise``: remove noise, grain and the artefacts of compression."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +10,10 @@ from imrestore.core.progress import part_of
 from imrestore.pipeline.page import solve_page
 from imrestore.pipeline.solve import combined
 from imrestore.pipeline.step import Command, StepReport, Work
+from imrestore.solvers.interface import Solver
+
+if TYPE_CHECKING:
+    from imrestore.networks.model import Model
 
 
 def restore(work: Work) -> tuple[Picture, StepReport]:
@@ -34,9 +39,17 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
     return replace(page, pixels=pixels), combined(reports)._replace(measured=measured)
 
 
+def with_model(model: "Model") -> Solver[Any]:
+    """Return the solver that runs the user's network."""
+    from imrestore.solvers.default.model import denoising
+
+    return denoising(model)
+
+
 COMMAND = Command(
     name="denoise",
     solvers=("auto", "nonlocal"),
-    options=("sigma", "sigma_units", "strength", "noise", "gain", "offset"),
+    options=("sigma", "sigma_units", "strength", "noise", "gain", "offset", "model"),
     restore=restore,
+    with_model=with_model,
 )

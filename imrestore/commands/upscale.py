@@ -1,6 +1,7 @@
 """``upscale``: undo a reduction."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from imrestore.core.contrast import Stretch
 from imrestore.core.picture import Picture
@@ -9,6 +10,10 @@ from imrestore.core.scale import Scale
 from imrestore.operators.specs import IMAGE_KINDS
 from imrestore.pipeline.page import solve_page
 from imrestore.pipeline.step import Command, StepReport, Work
+from imrestore.solvers.interface import Solver
+
+if TYPE_CHECKING:
+    from imrestore.networks.model import Model
 
 
 def restore(work: Work) -> tuple[Picture, StepReport]:
@@ -26,11 +31,19 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
     return replace(page, alpha=large.clip(alpha.min(), alpha.max())), report
 
 
+def with_model(model: "Model") -> Solver[Any]:
+    """Return the solver that runs the user's network."""
+    from imrestore.solvers.default.model import upscaling
+
+    return upscaling(model)
+
+
 COMMAND = Command(
     name="upscale",
     solvers=("auto", "nonlocal"),
-    options=("factor", "size", "strength"),
+    options=("factor", "size", "strength", "model"),
     kinds=IMAGE_KINDS,
     implies="downsample",
     restore=restore,
+    with_model=with_model,
 )

@@ -1,10 +1,11 @@
 """Merging one step's settings: options beat assignments, those the config, and that the preset."""
 
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from imrestore.core.validation import (
     validate,
 )
 from imrestore.io.files.limits import Limits
+from imrestore.io.files.reading import read_bytes
 from imrestore.operators.specs import (
     FILE_KEYS,
     IMAGE_KINDS,
@@ -31,8 +33,11 @@ from imrestore.operators.specs import (
 )
 from imrestore.pipeline.step import Command, SigmaUnits, Step
 from imrestore.sensing.specs import INSTRUMENTS
-from imrestore.solvers.interface import Preset
+from imrestore.solvers.interface import Preset, Solver
 from imrestore.solvers.registry import load_solver
+
+if TYPE_CHECKING:
+    from imrestore.networks.model import ModelSpec
 
 Assignments = Sequence[tuple[str, Any]]
 
@@ -53,6 +58,9 @@ _OPERATOR_OPTIONS = {
     "size": ("downsample", "size"),
 }
 _RIVALS = {"factor": "size", "size": "factor"}
+# The names, in reports, of a solver made from a network and of one that Python gave.
+_MODEL, _CUSTOM = "model", "custom"
+_METHODS = "solver", "model", "prior"
 
 _log = logging.getLogger("imrestore")
 
@@ -74,7 +82,7 @@ def make_step(
     merged = _Merger(command, where)
     merged.add_config(config, folder)
     # First, so that the assignments are known to be for this solver; and last, so that it wins.
-    merged.add_options({"solver": options.get("solver")})
+    merged.add_options({key: options.get(key) for key in _METHODS})
     for key, value in assignments:
         merged.add_assignment(key, value)
     merged.add_options(options)
@@ -90,6 +98,8 @@ class _Merger:
         if "instrument" in self._row.kinds:
             self._kinds += [kind for kind in _KINDS if kind not in IMAGE_KINDS]
         self._solver: str | None = None
+        self._own: Solver[Any] | None = None
+        self._model: dict[str, Any] = {}
         self._preset: Preset = "balanced"
         self._sigma_units: SigmaUnits = "levels"
         self._parameters: dict[str, Any] = {}
@@ -100,7 +110,7 @@ class _Merger:
     def add_config(self, config: Mapping[str, Any], folder: Path) -> None:
         config = normal_keys(config, self._where)
         keys = ("command", "operator", "solver", "preset", *self._row.options)
-        check_keys(config, keys, self._where)
+        check_keys(config, [*keys, *["prior"] * bool(self._row.with_prior)], self._where)
         named = config.pop("command", self._command)
         if normal_key(named) != normal_key(self._command):
             raise InputError(
@@ -113,19 +123,23 @@ class _Merger:
             self._operators.append(anchored(settings, folder))
         if isinstance(config.get("solver"), Mapping):
             parameters = normal_keys(config.pop("solver"), f"{self._where}: solver")
-            self.add_options({"solver": parameters.pop("name", None)})
+            config["solver"] = parameters.pop("name", None)
             self._parameters |= parameters
+        if config.get("model") is not None:
+            config["model"] = anchored(self._model_settings(config["model"]), folder)
         self.add_options(anchored(config, folder))
 
     def add_options(self, options: Mapping[str, Any]) -> None:
         given = {key: value for key, value in options.items() if value is not None}
+        methods = [key for key in _METHODS if key in given]
+        if methods[1:] and (given.get("solver"), methods[1:]) != (_MODEL, ["model"]):
+            raise InputError(
+                f"{self._where}: `{methods[0]}` and `{methods[1]}` each choose the method; keep one"
+            )
         for option, value in given.items():
             where = f"{self._where}: {option}"
-            if option == "solver":
-                name = convert(value, str, where).strip()
-                if self._solver not in (None, name):
-                    self._optional.update(set(self._parameters))
-                self._solver = name
+            if option in _METHODS:
+                self._choose(option, value, where)
             elif option == "preset":
                 self._preset = convert(value, Preset, where)
             elif option == "sigma_units":
@@ -141,12 +155,49 @@ class _Merger:
                 self._parameters[option] = value
                 self._optional.add(option)
 
+    def _choose(self, option: str, value: Any, where: str) -> None:
+        name, self._own = _CUSTOM, None
+        if option == "model":
+            name = _MODEL
+            self._model |= self._model_settings(value)
+        elif option == "prior":
+            if not (callable(value) and self._row.with_prior):
+                raise InputError(f"{where} is no function; give one, or a network as `model`")
+            self._own = self._row.with_prior(value)
+        elif isinstance(value, Solver):
+            self._own = value
+        else:
+            name = convert(value, str, where).strip()
+        if self._solver not in (None, name):
+            self._optional.update(set(self._parameters))
+        self._solver = name
+
+    def _model_settings(self, given: object) -> dict[str, Any]:
+        is_path = isinstance(given, str | os.PathLike)
+        settings = normal_keys({"file": given} if is_path else given, f"{self._where}: model")
+        return {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in settings.items()}
+
+    def _load_model(self) -> "ModelSpec":
+        """Make the solver, and return the model's settings with all that the file adds."""
+        from imrestore.networks.model import ModelSpec, load_model
+
+        spec = validate(self._model, ModelSpec, f"{self._where}: model")
+        model = load_model(read_bytes(Path(spec.file)), spec)
+        make = self._row.with_model or self._row.with_prior
+        self._own = make(model) if make else None
+        for entry in self._operators if model.scale > 1 else ():
+            if entry.get("kind") == "downsample" and "size" not in entry:
+                entry.setdefault("factor", model.scale)
+        return model.spec
+
     def add_assignment(self, path: str, value: object) -> None:
-        """Take ``KEY``, ``solver.KEY`` or ``operator.KEY``."""
+        """Take ``KEY``, ``solver.KEY``, ``model.KEY`` or ``operator.KEY``."""
         section, _, key = normal_key(path).rpartition(".")
         is_option = not section and key in ("solver", "preset", *self._row.options)
         if section == "operator":
             self._operator_with(key)[key] = value
+        elif section == "model" and section in self._row.options:
+            self.add_options({"model": {key: value}})
         elif (section, key) == ("solver", "name"):
             self.add_options({"solver": value})
         elif is_option and value is not None:
@@ -161,19 +212,25 @@ class _Merger:
         if self._row.implies:
             self._operator(self._row.implies)
         given = self._take_arrays()
+        has_model = self._solver == _MODEL and "model" in self._row.options
+        model = self._load_model() if has_model else None
         specs = self._specs()
         name = self._solver or self._default_solver()
-        fields = load_solver(self._command, name).parameters.__struct_fields__
+        fields = (self._own or load_solver(self._command, name)).parameters.__struct_fields__
         if unused := self._optional.difference(fields):
             keys = ", ".join(sorted(unused))
             _log.warning("%s: the solver %s does not use %s", self._where, name, keys)
         parameters = {key: value for key, value in self._parameters.items() if key not in unused}
         step = self._row.step(
-            self._preset, *specs, solver=name, parameters=parameters, where=self._where
+            self._preset,
+            *specs,
+            solver=name,
+            parameters=parameters,
+            where=self._where,
+            own=self._own,
         )
-        return replace(
-            step, arrays=read_arrays(specs, limits, given), sigma_units=self._sigma_units
-        )
+        arrays = read_arrays(specs, limits, given)
+        return replace(step, arrays=arrays, sigma_units=self._sigma_units, model=model)
 
     def _default_solver(self) -> str:
         wanted = self._parameters.keys() - self._optional

@@ -62,6 +62,11 @@ def as_rgb(function: Callable[[Floats], Floats], image: Floats) -> Floats:
 
 @cache
 def _session(name: str) -> Any:
+    return open_session((WEIGHTS / f"{name}.onnx").read_bytes())
+
+
+def open_session(network: bytes) -> Any:
+    """Return onnxruntime's session for the contents of an ONNX file."""
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
@@ -70,6 +75,5 @@ def _session(name: str) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     # Its plan for one size of tile would be kept beside the next one's.
     options.enable_mem_pattern = False
-    options.log_severity_level = 3
-    path = WEIGHTS / f"{name}.onnx"
-    return onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+    options.log_severity_level = 4  # Errors are raised as well.
+    return onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])

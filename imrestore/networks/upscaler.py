@@ -29,6 +29,11 @@ def upscale(image: Floats, size: Shape, views: int = 1, progress: Progress | Non
             # The last pass has nearly all of the pixels.
             progress=progress if index == len(factors) - 1 else None,
         )
+    return reduced_to(image, size)
+
+
+def reduced_to(image: Floats, size: Shape) -> Floats:
+    """Return an image that was enlarged too far at (height, width)."""
     if image.shape[:2] == size[:2]:
         return image
     reduction = Resize(image.shape, size)

@@ -71,8 +71,11 @@ def solve_page(
     if prefilled is not None and holes is None and voids_unknown:
         mask = Mask(shape, ~prefilled)
         observed, estimated = mask.forward(observed), estimated and Composition([estimated, mask])
+    raw = page.pixels.view()
+    raw.flags.writeable = False
     problem = Problem(
         observed=observed,
+        raw=raw,
         operator=estimated or build_operator(step, shape, mask),
         operator_estimated=estimated is not None,
         level=scale.level,

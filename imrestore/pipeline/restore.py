@@ -29,7 +29,7 @@ class RestoreTask(Task):
         return [step.mask.file for step in self.recipe.steps if step.mask and step.mask.file]
 
     def files_read(self) -> Sequence[str]:
-        return [name for step in self.recipe.steps for name in step.arrays]
+        return [name for step in self.recipe.steps for name in step.files()]
 
     def config(self) -> dict[str, Any]:
         return self.recipe.config()

@@ -18,7 +18,6 @@ from imrestore.pipeline.step import SigmaUnits, Step, StepReport
 from imrestore.reports.record import Record
 from imrestore.solvers.check import checked
 from imrestore.solvers.interface import Problem
-from imrestore.solvers.registry import load_solver
 
 _LARGE_SAMPLES = 4e7  # For fewer, loading a network again costs more than its memory does.
 
@@ -69,7 +68,7 @@ def solve(step: Step, problem: Problem, value_range: Range = (0, 255)) -> tuple[
     if unit != 1 and (sigma := getattr(step.parameters, "sigma", None)):
         step = step.with_parameters(sigma=sigma * unit)
     problem = replace(problem, measured=step.measured)
-    solution = load_solver(step.command.name, step.solver).solve(problem, step.parameters)
+    solution = step.implementation().solve(problem, step.parameters)
     image, wanted = solution.image, tuple(problem.operator.input_shape)
     fault = None
     if image.shape != wanted:

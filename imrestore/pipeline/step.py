@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -16,8 +16,11 @@ from imrestore.core.progress import Progress
 from imrestore.core.validation import validate
 from imrestore.operators.specs import DownsampleSpec, MaskSpec, Size, Spec, anchored
 from imrestore.pipeline.task import Task
-from imrestore.solvers.interface import Parameters, Preset
+from imrestore.solvers.interface import Denoiser, Parameters, Preset, Solver
 from imrestore.solvers.registry import load_solver
+
+if TYPE_CHECKING:
+    from imrestore.networks.model import Model, ModelSpec
 
 SigmaUnits = Literal["levels", "data"]
 
@@ -101,6 +104,8 @@ class Command:
         Given the operators, returns parameters that override the preset's.
     restore : callable
         Makes the problem of one page, solves it and reports.
+    with_model, with_prior : callable
+        Return the solver that runs the user's network, or has the user's denoiser for its prior.
     reads, task
         What its input files hold and, unless that is images, the task that takes them.
     side_output, side_suffixes
@@ -116,6 +121,8 @@ class Command:
     implies: str | None = None
     implied: Callable[[Sequence[Spec]], Mapping[str, object]] | None = None
     restore: Callable[[Work], tuple[Picture, StepReport]] | None = None
+    with_model: Callable[["Model"], Solver[Any]] | None = None
+    with_prior: Callable[[Denoiser], Solver[Any]] | None = None
     reads: Literal["images", "measurements", "audio"] = "images"
     task: Callable[..., Task] | None = None
     side_output: SideOutput | None = None
@@ -129,16 +136,17 @@ class Command:
         solver: str | None = None,
         parameters: Mapping[str, object] | None = None,
         where: str | None = None,
+        own: Solver[Any] | None = None,
     ) -> "Step":
         """Return a step of this command. `where` opens an error about the `parameters`."""
         name = solver or self.solvers[0]
-        found = load_solver(self.name, name)
+        found = own or load_solver(self.name, name)
         values = dict(found.presets.get(preset, {}))
         for key, value in (self.implied(operators) if self.implied else {}).items():
             values |= {key: value} if key in found.parameters.__struct_fields__ else {}
         values |= parameters or {}
         checked = validate(values, found.parameters, f"{where or self.name}: solver {name}")
-        return Step(command=self, solver=name, parameters=checked, operators=operators)
+        return Step(command=self, solver=name, parameters=checked, operators=operators, own=own)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +155,7 @@ class Step:
 
     `arrays` holds the kernels, matrices and sampling patterns that the operators name, by path.
     `measured` is what is known of the picture already, so that nothing is measured twice.
+    `own` is a solver that is not installed: the caller's, or one made from the `model`.
     """
 
     command: Command
@@ -156,6 +165,16 @@ class Step:
     arrays: Mapping[str, Array] = field(default_factory=dict)
     sigma_units: SigmaUnits = "levels"
     measured: Mapping[str, Any] = field(default_factory=dict)
+    own: Solver[Any] | None = None
+    model: "ModelSpec | None" = None
+
+    def implementation(self) -> Solver[Any]:
+        """Return the solver itself."""
+        return self.own or load_solver(self.command.name, self.solver)
+
+    def files(self) -> list[str]:
+        """Return the paths that were read to make the step."""
+        return [*self.arrays, *([self.model.file] if self.model else [])]
 
     @property
     def mask(self) -> MaskSpec | None:
@@ -179,6 +198,8 @@ class Step:
         if operators:
             config["operator"] = operators[0] if len(operators) == 1 else operators
         config["solver"] = {"name": self.solver, **msgspec.to_builtins(self.parameters)}
+        if self.model:
+            config["model"] = anchored(msgspec.to_builtins(self.model), Path.cwd())
         if self.sigma_units != "levels":
             config["sigma_units"] = self.sigma_units
         return config

@@ -6,12 +6,14 @@ from typing import Any, Generic, Literal, TypeVar
 
 import msgspec
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Array, Floats
 from imrestore.core.contrast import Stretch
 from imrestore.core.progress import Progress, ignore_progress
 from imrestore.operators.base import Operator
 
 Preset = Literal["fast", "balanced", "best"]
+# A prior for plug-and-play: it takes an image in 0-255 and the deviation of its white noise.
+Denoiser = Callable[[Floats, float], Floats]
 
 
 class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -38,6 +40,9 @@ class Problem:
         type, such as sigma, by it, and divide the estimates that you report.
     units : Stretch
         From the file's own values to working units.
+    raw : ndarray or None
+        Of an image, the file's own values, such as a sensor's counts, in the shape of `observed`
+        and read-only. They have the file's type, or are floats after a chain's first step.
     bounded : bool
         Whether the file's type clips values to 0 and 255, as integer types do.
     operator_estimated : bool
@@ -45,6 +50,8 @@ class Problem:
     measured : mapping
         What is known of the whole picture already, from a diagnosis or as `Solution.measured`.
         A solver that is given it does not measure again, so all tiles are treated alike.
+    prior : callable or None
+        The user's denoiser, which a plug-and-play solver takes in place of its own.
     sample_rate : int or None
         In hertz, for audio.
     progress : callable
@@ -59,6 +66,8 @@ class Problem:
     measured: Mapping[str, Any] = field(default_factory=dict)
     sample_rate: int | None = None
     units: Stretch = Stretch()  # noqa: RUF009  # It is a tuple.
+    raw: Array | None = None
+    prior: Denoiser | None = None
     progress: Progress = ignore_progress
 
 

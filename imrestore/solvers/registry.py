@@ -8,7 +8,7 @@ from typing import Any
 
 from imrestore.core.errors import InputError
 from imrestore.core.validation import unknown
-from imrestore.solvers.interface import Solver
+from imrestore.solvers.interface import Denoiser, Solver
 
 GROUP = "imrestore.solvers"
 
@@ -34,6 +34,13 @@ def load_solver(command: str, name: str) -> Solver[Any]:
         fault = f"the solver {entry.name} cannot be loaded ({cause})"
         raise InputError(f"{fault}; reinstall or remove {_package(entry)}") from error
     return solver
+
+
+def with_prior(command: str, prior: Denoiser) -> Solver[Any]:
+    """Return the command's plug-and-play solver, with the user's denoiser for its prior."""
+    from imrestore.solvers.default import model
+
+    return model.with_prior(load_solver(command, "nonlocal"), prior)
 
 
 def working_solvers(command: str) -> Iterator[tuple[str, Solver[Any]]]:

@@ -83,7 +83,13 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
     variance, assumed = (noise / gain) ** 2, min(noise / gain, most)
     damping = _damping(blur, variance / strength[1] ** 2) * variance
     descent = Descent(
-        search, parameters.rounds, strength, damping, momentum=0.7, network=parameters.network
+        search,
+        parameters.rounds,
+        strength,
+        damping,
+        momentum=0.7,
+        network=parameters.network,
+        prior=problem.prior,
     )
     if not isinstance(blur, Blur):
         start = smooth_start(problem.operator, observed, descent.damping / strength[0] ** 2)

@@ -20,6 +20,7 @@ from imrestore.networks.runner import in_view
 from imrestore.operators.base import Operator
 from imrestore.priors.patches.gaussian import shrink
 from imrestore.priors.patches.groups import Groups, Search, find_groups
+from imrestore.solvers.interface import Denoiser
 
 PATCH = 6  # Larger patches find fewer good matches; smaller ones see less structure.
 ROUNDS_PER_SEARCH = 3  # Fewer follow the sharpening picture more closely, and take longer.
@@ -41,6 +42,7 @@ class Descent:
     stretch: float = 1.0  # lengthens the fit's step
     excess: float = 1.3
     network: bool = False  # whether the denoising network's result is averaged in
+    prior: Denoiser | None = None  # takes the place of the patch groups
 
 
 def smooth_start(operator: Operator, observed: Floats, weight: float) -> Floats:
@@ -89,8 +91,11 @@ def invert(
             ahead += descent.momentum * (fitted - previous)
         previous = fitted
         part, margin = part_of(progress, index, descent.rounds), search.window // 2 + search.patch
-        estimate = solve_in_tiles(shrink_tile, ahead.shape, part, margin=margin)
-        if descent.network:
+        if descent.prior:
+            estimate = descent.prior(ahead, strength)
+        else:
+            estimate = solve_in_tiles(shrink_tile, ahead.shape, part, margin=margin)
+        if descent.network and not descent.prior:
             # The rounds take the 8 views in turn, as a free ensemble.
             learned = in_view(partial(denoise, sigma=NETWORK_STRENGTH * strength), ahead, index)
             estimate += NETWORK_SHARE * (learned - estimate)

@@ -19,6 +19,7 @@ from imrestore.operators.base import damped_least_squares
 from imrestore.priors.patches.gaussian import shrink
 from imrestore.priors.patches.groups import Search, find_groups
 from imrestore.sensing.mri import Mri, as_channels, as_complex
+from imrestore.solvers.interface import Denoiser
 
 # The noise that the shrinkage assumes, first and last. A higher start clears stronger aliasing
 # and leaves fewer rounds for detail; a lower end keeps more texture, and more noise.
@@ -54,6 +55,7 @@ def reconstruct(
     search: Search,
     rounds: int,
     progress: Progress,
+    prior: Denoiser | None,
 ) -> tuple[Floats, float]:
     """Return the image and the noise's standard deviation, cross-validated if it is not given."""
     held, noise_share = _held_out(operator) if sigma is None else (None, 0.0)
@@ -75,9 +77,15 @@ def reconstruct(
             smooth = ndimage.gaussian_filter(estimate, (PHASE_BLUR, PHASE_BLUR, 0))
             phase = np.exp(1j * np.angle(as_complex(smooth)))
         turned = as_channels(as_complex(ahead) * phase.conj())
-        if not since_search:
-            groups = find_groups([turned], search, turn=turn)
-        parts = [shrink(groups, part, variance, excess=EXCESS) for part in np.dsplit(turned, 2)]
+        if prior:
+            parts = [
+                prior(turned[..., :1], variance**0.5),
+                prior(turned[..., 1:] + 128, variance**0.5) - 128,
+            ]
+        else:
+            if not since_search:
+                groups = find_groups([turned], search, turn=turn)
+            parts = [shrink(groups, part, variance, excess=EXCESS) for part in np.dsplit(turned, 2)]
         estimate = as_channels(as_complex(np.dstack(parts)) * phase)
         progress((index + 1) / rounds)
     if not noise:

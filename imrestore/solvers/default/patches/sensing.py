@@ -46,7 +46,7 @@ def solve(problem: Problem, parameters: SensingParameters) -> Solution:
     search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
     if isinstance(operator, Mri):
         image, sigma = reconstruct(
-            operator, problem.observed, sigma, search, rounds, problem.progress
+            operator, problem.observed, sigma, search, rounds, problem.progress, problem.prior
         )
     else:
         sigma = _noise_in_faint_directions(problem) if sigma is None else sigma
@@ -97,7 +97,9 @@ def _recover(problem: Problem, search: Search, rounds: int, sigma: float) -> tup
     last = float(np.clip(LAST_STRENGTH * start.size / observed.size, *LAST_BOUNDS))
     noise = sigma / operator.norm
     strength = max(FIRST_STRENGTH * scale, 2 * noise), max(last * scale, 0.6 * noise)
-    descent = Descent(search, rounds, strength, 0.3 * sigma**2, stretch=1.4, excess=1.4)
+    descent = Descent(
+        search, rounds, strength, 0.3 * sigma**2, stretch=1.4, excess=1.4, prior=problem.prior
+    )
     return invert(operator, observed, start, descent, problem.progress), scale
 
 
