@@ -1,6 +1,6 @@
-"""Time ``imrestore metric`` beside scikit-image and ffmpeg, as whole processes.
+"""Time ``imrestore metric`` beside scikit-image, ffmpeg and odiff, as whole processes.
 
-    python -m benchmarks.metric [--repeats N] [--megapixels N] [--npm DIR]
+    python -m benchmarks.metric [pairs] [screens] [memory] [--repeats N] [--npm DIR]
 
 Every pixel of the test photographs is noisy, so no tile can be skipped as unchanged. ffmpeg's SSIM
 is another variant (8x8 boxes, 4 apart), and much less work.
@@ -18,7 +18,9 @@ from benchmarks.processes import IMRESTORE, Run, apart, run
 from benchmarks.screenshots import ODIFF, node
 
 PAIRS = 12
-SCREENS, DIFFERING = 24, 4
+SCREENS = 42
+# What happens to a page of a test suite. The last two touch most of it.
+EDITS = ("digit", "word", "button", "rule", "label", "row", "half-pixel")
 FFMPEG, SINK = ("ffmpeg", "-nostdin", "-v", "error"), ("-f", "null", "-")
 TARGETS = {1: 4, PAIRS: 7}
 
@@ -98,49 +100,45 @@ def compare_speed(folder: Path, repeats: int) -> None:
     print("", *verdicts, sep="\n")
 
 
-def write_screens(folder: Path, count: int, differing: int) -> None:
-    """Write 1080p pages of text beside a photograph; the first few get one changed number."""
+def write_screens(folder: Path) -> None:
+    """Write 1080p pages of text beside a photograph to base/, and each with one edit to new/."""
     from PIL import Image, ImageDraw, ImageFont
     from skimage import data
 
     font, photo = ImageFont.load_default(15), Image.fromarray(data.coffee())
-    for index in range(count):
-        for side in ("base", "new"):
+    for index in range(SCREENS):
+        for side, edit in (("base", ""), ("new", EDITS[index % len(EDITS)])):
             page = Image.new("RGB", (1920, 1080), "white")
             page.paste(photo, (1250, 80))
             pen = ImageDraw.Draw(page)
+            pen.rounded_rectangle(
+                (1250, 520, 1450, 560), 6, "green" if edit == "button" else "blue"
+            )
             for row in range(40):
-                total = 7 * row * (index + 3) + (side == "new" and index < differing and row == 9)
-                line = f"Order {index}-{row} of the quick brown fox, sent by post: {total} items"
-                pen.text((40 + 600 * (row % 2), 30 + 25 * row), line, (30, 30, 50), font)
+                here = edit if row == 9 else ""
+                total, means = 7 * row * (index + 3) + (here == "digit"), "post"
+                means = "rail" if here == "word" else means
+                line = f"Order {index}-{row} of the quick brown fox, sent by {means}: {total} items"
+                x = 40 + 600 * (row % 2) + 5 * (here == "label") + 0.5 * (edit == "half-pixel")
+                y = 30 + 25 * (row + (edit == "row" and row > 8))
+                pen.text((x, y), line, (30, 30, 50), font)
+                if here != "rule":
+                    pen.line((40, y + 21, 1200, y + 21), (220, 220, 225))
             (folder / side).mkdir(parents=True, exist_ok=True)
             page.save(folder / side / f"{index:02}.png")
 
 
 def compare_screens(folder: Path, repeats: int, npm: Path | None) -> None:
-    apart(write_screens, folder, SCREENS, DIFFERING)
-    tools = {
-        "ffmpeg ssim": [
-            *FFMPEG,
-            "-i",
-            "new/%02d.png",
-            "-i",
-            "base/%02d.png",
-            "-lavfi",
-            "ssim",
-            *SINK,
-        ],
-        "`metric`": [*METRIC, "base", "new"],
-        "`visible-changes`": [*METRIC, "base", "new", "--metrics", "visible-changes"],
-    }
+    apart(write_screens, folder)
+    gate = [*METRIC, "--metrics", "visible-changes", "base"]
+    tools = {"`visible-changes`": [*gate, "new"], "the same, on equal files": [*gate, "base"]}
     if npm:
         tools["odiff"] = node(ODIFF, npm, folder / "base", folder / "new")
     rounds = [{name: run(tools[name], folder) for name in tools} for _ in range(repeats + 1)][1:]
-    medians = {name: statistics.median(runs[name].seconds for runs in rounds) for name in tools}
-    print(f"\n| {SCREENS} screenshots, {DIFFERING} differ | seconds | times faster than ffmpeg |")
-    print("| --- | ---: | ---: |")
-    for name, seconds in medians.items():
-        print(f"| {name} | {seconds:.2f} | {medians['ffmpeg ssim'] / seconds:.2f} |")
+    print(f"\n| {SCREENS} screenshots that differ | seconds | CPU seconds |\n| --- | ---: | ---: |")
+    for name in tools:
+        seconds, cpu = (statistics.median(runs[name][field] for runs in rounds) for field in (0, 1))
+        print(f"| {name} | {seconds:.2f} | {cpu:.2f} |")
 
 
 def ssim_gap(runs: dict[str, Run]) -> float:
@@ -163,18 +161,19 @@ def measure_memory(folder: Path, megapixels: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5, help="runs for each median; 0 skips them")
-    parser.add_argument("--megapixels", type=float, default=100, help="for memory; 0 skips it")
+    parser.add_argument("parts", nargs="*", default=["pairs", "screens", "memory"])
+    parser.add_argument("--repeats", type=int, default=5, help="runs for each median")
+    parser.add_argument("--megapixels", type=float, default=100, help="for memory")
     parser.add_argument(
         "--npm", type=Path, help="where odiff-bin is installed; else it is left out"
     )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        if arguments.repeats:
+        if "pairs" in arguments.parts:
             compare_speed(Path(folder), arguments.repeats)
-        if arguments.repeats and shutil.which("ffmpeg"):
+        if "screens" in arguments.parts:
             compare_screens(Path(folder, "screens"), arguments.repeats, arguments.npm)
-        if arguments.megapixels:
+        if "memory" in arguments.parts:
             measure_memory(Path(folder), arguments.megapixels)
 
 

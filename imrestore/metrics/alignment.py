@@ -59,10 +59,17 @@ class Alignment(NamedTuple):
 
 def align(pair: Pair) -> Alignment | None:
     """Return how the images of `pair` line up, or None if nothing moved up or down."""
-    changed = pair.once(differences).bounds
+    changed, sides = pair.once(differences).bounds, (pair.reference, pair.test)
     if pair.has_one_height and (changed is None or changed.height < LEAST_ROWS):
         return None
-    old, new = (_edge_patterns(side, pair) for side in (pair.reference, pair.test))
+    if changed and pair.has_one_height and 2 * changed.area < pair.frame.area:
+        # What moved lies among the changes, and if no pattern did, the rest need not be read.
+        part = changed.grown(2).reduced(_STRIP).enlarged(_STRIP).within(pair.frame)
+        if not _likely_offsets(*(_edge_patterns(side, pair, part) for side in sides))[0]:
+            return None
+    old, new = (
+        _edge_patterns(side, pair, Box(0, 0, pair.frame.width, len(side.pixels))) for side in sides
+    )
     offsets, strips = _likely_offsets(old, new)
     if not offsets:
         return None
@@ -100,17 +107,15 @@ def align(pair: Pair) -> Alignment | None:
     return Alignment(moves, sources, gaps, aligned)
 
 
-def _edge_patterns(side: Picture, pair: Pair) -> Array:
-    """Return (rows, strips) words, with a bit for each pixel that lies on an edge."""
-    height, width = len(side.pixels), pair.frame.width
-    side = with_planes(side, lambda plane: plane[:, :width])
+def _edge_patterns(side: Picture, pair: Pair, part: Box) -> Array:
+    """Return (rows, strips) words, with a bit for each pixel of `part` that lies on an edge."""
     alone = Pair(side, side, pair.given_range)
-    words = np.zeros((height, -(-width // _STRIP)), np.uint32)
-    for box in Box(0, 0, width, height).cut(width, _ROWS_AT_ONCE):
-        plane = alone.read(Box(-1, box.y - 1, width + 1, box.height + 1))[0].sum(axis=0)
+    words = np.zeros((part.height, -(-part.width // _STRIP)), np.uint32)
+    for box in part.cut(part.width, _ROWS_AT_ONCE):
+        plane = alone.read(Box(box.x - 1, box.y - 1, box.width + 1, box.height + 1))[0].sum(axis=0)
         steps = np.maximum(*(np.abs(plane[1:, 1:] - to) for to in (plane[1:, :-1], plane[:-1, 1:])))
         bits = np.packbits(steps > _EDGE * alone.data_range * alone.channels, axis=1)
-        words.view(np.uint8)[box.y : box.bottom, : bits.shape[1]] = bits
+        words.view(np.uint8)[box.y - part.y :][: box.height, : bits.shape[1]] = bits
     return words
 
 
@@ -159,15 +164,15 @@ def _best_offsets(old: Array, new: Array, offsets: list[int]) -> Array:
     gaps = np.maximum(shifts[:, None] - shifts, 0)  # The rows inserted on going to k from j.
     states = np.arange(len(shifts))
     jumps = _JUMP_COST * (states[:, None] != states)
+    # The cost of each jump at each row. Cuts go between lines of text, not through one.
+    starts = np.maximum(rows[..., None] - gaps, 0)
+    tolls = np.where(rows[..., None] < gaps, np.inf, jumps)
+    tolls += new_sums[:, None, None] - new_sums[starts]
+    tolls += np.maximum(skipped[..., None] - skipped[:, None], 0)
+    tolls += (jumps > 0) * _CUT_COST * (busy[:, None, None] + busy[starts])
     for y in range(height + 1):
         totals[y] = totals[y - 1] + costs[y - 1] if y else np.where(shifts, np.inf, 0)
-        starts = y - gaps
-        ways = totals[np.maximum(starts, 0), states] + np.where(starts < 0, np.inf, jumps)
-        ways += new_sums[y] - new_sums[np.maximum(starts, 0)]
-        ways += np.maximum(skipped[y][:, None] - skipped[y], 0)
-        # Cut between lines of text, not through one.
-        cuts = busy[y] + busy[np.maximum(starts, 0)]
-        ways += (jumps > 0) * _CUT_COST * cuts
+        ways = totals[starts[y], states] + tolls[y]
         origins[y], totals[y] = ways.argmin(axis=1), ways.min(axis=1)
 
     chosen = np.full(height, np.nan)

@@ -5,6 +5,7 @@ Results have the input's shape, and mean nothing within a filter's radius of a p
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -62,11 +63,13 @@ def running(choose: np.ufunc, flat: Array, rows: int, columns: int, width: int) 
     return flat
 
 
-def window_sums(plane: Array, rows: int, columns: int) -> Floats:
-    """Return the sum in the window around each entry, with zeros beyond the borders."""
-    height, width = plane.shape
-    padded = np.zeros((height + rows, width + columns))
-    padded[rows // 2 + 1 :, columns // 2 + 1 :][:height, :width] = plane
-    sums = padded.cumsum(axis=0)
-    sums = (sums[rows:] - sums[:-rows]).cumsum(axis=1)
-    return np.asarray(sums[:, columns:] - sums[:, :-columns])
+def window_sums(planes: Array, rows: int, columns: int) -> Floats:
+    """Return the sum in the window around each entry of small planes, with zeros beyond them."""
+    height, width = planes.shape[-2:]
+    return _band(height, rows) @ planes.astype(np.float32, copy=False) @ _band(width, columns)
+
+
+@lru_cache(256)
+def _band(length: int, side: int) -> Floats:
+    places = np.arange(length)
+    return np.asarray(np.abs(places - places[:, None]) <= side // 2, np.float32)

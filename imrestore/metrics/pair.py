@@ -5,7 +5,7 @@ is in memory at all.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -92,11 +92,11 @@ class Pair:
         # next. Until then it hands it back to the system, and page faults add a fifth to the time.
         np.empty(_HEAP_BYTES, np.uint8)
 
-    def once(self, function: Callable[["Pair"], Result]) -> Result:
+    def once(self, function: Callable[..., Result], *arguments: Hashable) -> Result:
         """Return `function` of this pair. Metrics that need the same pass share it this way."""
-        if function not in self._results:
-            self._results[function] = function(self)
-        result: Result = self._results[function]
+        if (key := (function, arguments)) not in self._results:
+            self._results[key] = function(self, *arguments)
+        result: Result = self._results[key]
         return result
 
     def map(
@@ -189,26 +189,30 @@ class Pair:
         They are first averaged over squares of side `factor`, and are mirrored at their borders.
         """
         present = box.within(self.frame.reduced(factor))
-        both: Floats = np.empty((2, self.channels, *present.shape), self.dtype)
+        both: Floats = np.empty((2, self.channels, *box.shape), self.dtype)
+        rows, columns = present.relative_to(box).slices
+        inside = both[..., rows, columns]
         if factor == 1:
-            self._load(both, present)
+            self._load(inside, present)
         else:
 
             def reduce(pair: Pair, tile: Box) -> None:
                 means = block_sums(pair.read(tile), factor) / block_areas(tile, factor)
-                both[..., *tile.reduced(factor).relative_to(present).slices] = means
+                inside[..., *tile.reduced(factor).relative_to(present).slices] = means
 
             self.map(reduce, factor, present.enlarged(factor).within(self.frame))
-        if present == box:
-            return both
-        rows = present.y - box.y, box.bottom - present.bottom
-        columns = present.x - box.x, box.right - present.right
-        return np.pad(both, ((0, 0), (0, 0), rows, columns), "symmetric")
+        _mirror(both[..., rows, :], columns)
+        _mirror(both.swapaxes(2, 3), rows)
+        return both
 
     def _load(self, both: Floats, box: Box) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            for planes, side in zip(both, self.parts(box), strict=True):
-                self._fill(planes, side)
+            old, new = self.parts(box)
+            self._fill(both[0], old)
+            if self.reference is self.test:
+                both[1] = both[0]
+            else:
+                self._fill(both[1], new)
         if any(side.is_float or side.nodata is not None for side in (self.reference, self.test)):
             self._replace_missing(both)
         if (ignored := self.ignored(box)) is not None:
@@ -249,6 +253,14 @@ class Pair:
             agree = (reference == test) | (np.isnan(reference) & np.isnan(test))
             both[0][missing] = 0
             both[1][missing] = np.where(agree, 0, self.data_range)
+
+
+def _mirror(values: Floats, filled: slice) -> None:
+    """Fill the rest of the last axis by reflection, in place."""
+    if (length := filled.stop - filled.start) < values.shape[-1]:
+        outside = np.r_[: filled.start, filled.stop : values.shape[-1]]
+        turn = (outside - filled.start) % (2 * length)
+        values[..., outside] = values[..., filled.start + np.minimum(turn, 2 * length - 1 - turn)]
 
 
 def _span(side: Picture) -> float:

@@ -6,6 +6,7 @@ images has the reference first; `visibility` says where the constants come from.
 """
 
 import itertools
+from functools import reduce
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def stray_ink(levels: Array) -> Array:
     return excess
 
 
-def line_ink(levels: Array, least: float) -> Array:
+def line_ink(levels: Array, least: int) -> Array:
     """Return the ink that a horizontal line gains or loses all along, past what a shift brings.
 
     Across the line, a shift by a pixel changes a window's sum by no more than the difference
@@ -102,8 +103,9 @@ def line_ink(levels: Array, least: float) -> Array:
     change *= np.abs(change) > least
     gained = sum(np.roll(change, rows, axis=0) for rows in range(-reach, reach + 1))
     ends = [np.roll(levels, rows, axis=1) for rows in (reach + 1, reach, -reach, -reach - 1)]
-    brought = np.ptp(ends, axis=0).min(axis=0)
-    lost = dilate(np.array([-change, change]), _ACROSS + 2, 1).clip(0)
+    brought = (reduce(np.maximum, ends) - reduce(np.minimum, ends)).min(axis=0)
+    lost = dilate(np.array([-change, change]), _ACROSS + 2, 1)
+    lost *= lost > 0
     excess: Array = erode(np.array([gained, -gained]) - brought - 2 * lost, 1, _RUN).max(axis=0)
     return excess
 
@@ -112,7 +114,7 @@ def ridges(levels: Array, thickness: int, length: int) -> Array:
     """Return the contrast of the horizontal lines that are thinner than `thickness`."""
     opened = dilate(erode(levels, thickness, 1), thickness, 1)
     closed = erode(dilate(levels, thickness, 1), thickness, 1)
-    found: Array = np.max([erode(distance(levels, by), 1, length) for by in (opened, closed)], 0)
+    found: Array = np.maximum(*(erode(distance(levels, by), 1, length) for by in (opened, closed)))
     return found
 
 
@@ -164,9 +166,13 @@ def rounded(values: Floats) -> Array:
 
 def cell_sums(values: Array) -> Array:
     """Return the sum over each cell."""
-    return block_sums(values.astype(np.float32, copy=False), CELL)
+    if values.dtype != bool:
+        return block_sums(values, CELL)
+    rows = values.view(np.uint8).reshape(-1, CELL, values.shape[1]).sum(axis=1, dtype=np.uint8)
+    # The product has the sum of a word's four bytes in its highest.
+    return rows.view(np.uint32) * np.uint32(0x01010101) >> 24
 
 
 def enlarged(cells: Array) -> Array:
     """Return each cell's value at each of its pixels."""
-    return cells.repeat(CELL, axis=0).repeat(CELL, axis=1)
+    return cells.repeat(CELL, axis=1).repeat(CELL, axis=0)

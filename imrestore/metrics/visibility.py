@@ -24,6 +24,8 @@ The constants, here, in `residuals` and in `visible_changes`, were chosen on the
 ``benchmarks.screenshots`` (seed 0), and on confusable glyphs of 11 to 16 pixels in eight fonts.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from imrestore.core.arrays import Array, Bools, Floats
@@ -36,6 +38,7 @@ MARGIN = 28
 """The context on each side of a tile: `_SPOILT`, and half of `_WORD`."""
 LEAST_DIFFERENCE = 3.5
 """In levels of 255. Dither and rounding reach 3; the palest backgrounds lie 5 from white."""
+_LEAST_LEVELS = int(LEAST_DIFFERENCE)  # Against a float, numpy would convert the bytes first.
 
 # Each test's threshold in a calm context; its rise with the noise there; the most that it gets;
 # and its value where only one image's edges are smoothed, which makes up to half a pixel of ink.
@@ -74,6 +77,7 @@ _WORD, _LINES, _LEAST_EDGES = (7, 11), (13, 25), 600
 # A speck is seen only if it is this strong, or this large: a pale crumb of 2 by 2 is not.
 _SPECK_LEVELS, _SPECK_PIXELS = 40, 9
 _SPOILT = 8  # The filters' results mean nothing this near to the tile's border.
+_SHAPE_REACH = 9  # Two half windows, and the largest shift.
 _RIM = 11  # A window's side. Things that shift in or out of view disturb the tests this far.
 
 
@@ -92,11 +96,12 @@ def visibility(both: Floats, lumas: list[Floats], unseen: Bools | None) -> Float
         raw[unseen] = 0
     # On a flat area, the threshold of colour comes to the least difference.
     offset = np.float32(LEAST_DIFFERENCE / _THRESHOLDS["colour"][0])
-    colour = np.maximum.reduce(
+    colour = reduce(
+        np.maximum,
         [
             residuals.new_colour(channel) / (contrast(rounded(channel), 9) + offset)
             for channel in both.swapaxes(0, 1)
-        ]
+        ],
     )
     found = np.max([_ratios(luma, colour, unseen) for luma in lumas], axis=0)
     strong = window_sums(block_maxima(raw, CELL) > _SPECK_LEVELS, 3, 3) > 0
@@ -115,21 +120,16 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
     scale[inside] = 1 / (ranges[inside] + np.float32(_CONTRAST_OFFSET))
     phases, blurred = residuals.blurred_phases(luma)
     unshifted = shape = sideways = distance(phases[0, 0], blurred)
-    differs = (unshifted > LEAST_DIFFERENCE) & (scale > 0)
+    differs = (unshifted > _LEAST_LEVELS) & (scale > 0)
     if (differs & (unshifted * scale > _THRESHOLDS["shape"][0])).any():
-        # Windows reach across the gaps between lines, where nothing differs.
-        found = residuals.shape_residuals(phases, blurred)
-        shape, sideways = np.minimum(found, dilate(unshifted, 3, 3))
+        shape, sideways = _shapes(phases, blurred, dilate(unshifted, 3, 3))
 
     # The mean difference of the edges in each context: after shifts, after sideways ones, before.
     weights = (ranges > EDGE) * scale
     sums = [cell_sums(plane * weights) for plane in (shape, sideways, unshifted)]
-    edges = [window_sums(cell_sums(weights > 0), *size) for size in (_WORD, _LINES)]
-    left, level, before = (
-        np.array([window_sums(cells, *size) for size in (_WORD, _LINES)])
-        / np.maximum(edges, _LEAST_EDGES)
-        for cells in sums
-    )
+    cells = np.array([*sums, cell_sums(weights > 0)], np.float32)
+    *totals, edges = np.stack([window_sums(cells, *size) for size in (_WORD, _LINES)], axis=1)
+    left, level, before = totals / np.maximum(edges, _LEAST_EDGES)
     vertical = (level - left).max(axis=0)
     terms = zip((left[1], (before - left).max(axis=0), vertical), _NOISE, strict=True)
     noise = sum(np.minimum(weight * term, most) for term, (weight, most) in terms)
@@ -140,24 +140,29 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
     glyphs = np.where(near_rules, _RULE_SHARE * shape, shape + _LEVEL_SHARE * risen)
     ink = residuals.new_ink(levels, phases[0, 0], blurred)
     is_sheared = (left[0] > _SLANT_NOISE) & (left[0] > _SLANT_SHARE * before[0])
-    changed = distance(levels[0], levels[1]) > LEAST_DIFFERENCE
+    changed = distance(levels[0], levels[1]) > _LEAST_LEVELS
     # Many edges that did not change show that the place as a whole has not moved.
     is_alone = window_sums(cell_sums(changed), *_LINES) <= _LONE_PIXELS
-    is_alone = enlarged(is_alone & (edges[0] >= _LEAST_EDGES / 2)) & (shape * scale > _LONE_SHAPE)
+    is_alone &= edges[0] >= _LEAST_EDGES / 2
+    counted = np.ones_like(differs) if unseen is None else _counted(unseen, differs)
+    scale *= counted
     tests = {
-        "shape": glyphs * (shape > LEAST_DIFFERENCE) * scale,
+        "shape": glyphs * ((shape > _LEAST_LEVELS) * scale),
         "ink": ink * (ink > _LEAST_INK) * scale,
-        "colour": colour,
-        "slant": enlarged(residuals.slant(phases[0, 0], blurred) * is_sheared),
-        "lone mark": residuals.outside_range(levels, 1, 3) * is_alone * scale,
+        "colour": colour * counted,
     }
-    counted = True if unseen is None else _counted(unseen, differs)
+    if is_sheared.any():
+        tests["slant"] = enlarged(residuals.slant(phases[0, 0], blurred) * is_sheared) * counted
+    if is_alone.any():
+        lone = enlarged(is_alone) & (shape * scale > _LONE_SHAPE)
+        tests["lone mark"] = residuals.outside_range(levels, 1, 3) * lone * scale
     aliased = _aliased(levels, changed)
     usual = np.maximum.reduce(
         [
-            block_maxima(tests[name] * counted, CELL)
+            block_maxima(tests[name], CELL)
             / np.where(aliased, loose, np.minimum(calm + rise * noise, most))
             for name, (calm, rise, most, loose) in _THRESHOLDS.items()
+            if name in tests
         ]
     )
     turned = np.ascontiguousarray(levels.swapaxes(1, 2))
@@ -167,15 +172,29 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
     strict = np.maximum(
         stray * (stray > _LEAST_INK) * scale / _STRAY_SHARE, np.maximum(across, down.T)
     )
-    strict = block_maxima(strict * (scale > 0) * counted, CELL)
+    strict = block_maxima(strict * (scale > 0), CELL)
     return [usual, strict, usual * ~block_maxima(ruled | ruled_down.T, CELL)]
+
+
+def _shapes(phases: Array, blurred: Array, most: Array) -> Array:
+    """Return the shape residuals, up to `most`: windows reach across gaps where nothing differs."""
+    rows, columns = (
+        np.flatnonzero(np.convolve(most.any(axis), np.ones(2 * _SHAPE_REACH + 1, bool), "same"))
+        for axis in (1, 0)
+    )
+    found = np.zeros((2, *most.shape), np.uint8)
+    # What lies out of reach is cut away, even between lines.
+    span = slice(columns[0], columns[-1] + 1)
+    parts = (np.ascontiguousarray(each[..., span].take(rows, -2)) for each in (phases, blurred))
+    found[:, rows, span] = residuals.shape_residuals(*parts)
+    return np.minimum(found, most, out=found)
 
 
 def _lines(levels: Array, aliased: Bools) -> tuple[Floats, Bools]:
     """Return the ratio of the test of horizontal lines, and the pixels near one in both images."""
     ranges = (dilate(levels, 5, 1) - erode(levels, 5, 1)).min(axis=0)
     # Without anti-aliasing, a line is up to a pixel wider or narrower.
-    excess = residuals.line_ink(levels, LEAST_DIFFERENCE) - ranges * aliased
+    excess = residuals.line_ink(levels, _LEAST_LEVELS) - ranges * aliased
     ratios = excess / (_LINE_SHARE * (ranges + np.float32(_LINE_OFFSET)))
     return ratios, np.asarray(dilate(residuals.ridges(levels, 5, 15) > EDGE, 9, 23).all(axis=0))
 
@@ -191,7 +210,7 @@ def _counted(unseen: Bools, differs: Bools) -> Bools:
 def _aliased(levels: Array, changed: Bools) -> Bools:
     """Return the cells in which the changed edges are anti-aliased in one image only."""
     low, high = erode(levels, 3, 3), dilate(levels, 3, 3)
-    blended = (np.minimum(levels - low, high - levels) > LEAST_DIFFERENCE) & changed
+    blended = (np.minimum(levels - low, high - levels) > _LEAST_LEVELS) & changed
     counts = [window_sums(cell_sums(side), 5, 5) for side in blended]
     fewer, more = np.minimum(*counts), np.maximum(*counts)
     aliased: Bools = (more >= _ALIASED_PIXELS) & (4 * fewer < more)

@@ -6,6 +6,7 @@ one from another renderer, a change must stand out from that renderer's own nois
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ import numpy as np
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.errors import InputError
 from imrestore.core.threads import thread_map
+from imrestore.metrics import boxes
 from imrestore.metrics.alignment import LEAST_ROWS, Alignment, align
 from imrestore.metrics.boxes import Box, block_maxima, bounds_of, connected_boxes
+from imrestore.metrics.differences import differences
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.residuals import CELL
 from imrestore.metrics.visibility import EDGE, LEAST_DIFFERENCE, MARGIN, visibility
@@ -67,12 +70,11 @@ def passing_sensitivity(pair: Pair, sensitivity: float, limit: int) -> float | N
 
 def find_changes(pair: Pair, sensitivity: float = 1) -> tuple[list[Change], Alignment | None]:
     """Return the regions, the most striking first, and the alignment that they were found under."""
-    # Rows that moved would show as changes, so a few changed rows spare the search of the page.
-    is_plain = (
-        pair.has_one_height
-        and CELL * (pair.once(_strengths).max(axis=1) * sensitivity > 1).sum() < LEAST_ROWS
-    )
-    alignment = None if is_plain else pair.once(align)
+    return pair.once(_changes, sensitivity)
+
+
+def _changes(pair: Pair, sensitivity: float) -> tuple[list[Change], Alignment | None]:
+    alignment = pair.once(align) if _may_have_moved(pair, sensitivity) else None
     judged = alignment.pair if alignment else pair
     cells, frame = judged.once(_strengths) * sensitivity, judged.frame
     changes = [
@@ -83,17 +85,56 @@ def find_changes(pair: Pair, sensitivity: float = 1) -> tuple[list[Change], Alig
     return moves + sorted(changes, key=lambda change: -(change.strength or 0)), alignment
 
 
+def _may_have_moved(pair: Pair, sensitivity: float) -> bool:
+    """Rows that moved would show as changes, so a few changed rows spare the search of the page."""
+
+    def is_tall(strengths: Floats) -> bool:
+        return bool(CELL * (strengths.max(axis=1) * sensitivity > 1).sum() >= LEAST_ROWS)
+
+    if not pair.has_one_height:
+        return True
+    # The tile that differs most can tell, and then the rest is judged only in its new place.
+    worst = max(pair.frame.cut(*_TILE), key=lambda tile: _errors(pair, tile).sum())
+    if found := pair.once(_tested, worst):
+        usual, _, unruled = found.ratios
+        if is_tall(np.maximum(usual / _LINE_LENIENCE, unruled / _LENIENCE)):
+            return True
+    return is_tall(pair.once(_strengths))
+
+
+class _Tested(NamedTuple):
+    """The `cells` of a tile that differ, their planes of `visibility`, and where ink moved."""
+
+    cells: Box
+    ratios: Floats
+    redrawn: Bools
+
+
+def _tested(pair: Pair, tile: Box) -> _Tested | None:
+    if not (rough := bounds_of(_errors(pair, tile), tile.reduced(boxes.CELL))):
+        return None
+    rough = rough.enlarged(boxes.CELL).within(tile)
+    reference, test = pair.read(rough)
+    difference = np.abs(np.subtract(test, reference, out=test), out=test).max(axis=0)
+    if not (box := bounds_of(difference > LEAST_DIFFERENCE * pair.data_range / 255, rough)):
+        return None
+    cells = box.reduced(CELL)
+    ratios = _visibility(pair, cells.enlarged(CELL).grown(MARGIN))
+    return _Tested(cells, ratios, _details(pair, cells, moved=True))
+
+
+def _errors(pair: Pair, tile: Box) -> Floats:
+    return pair.once(differences).cells[tile.reduced(boxes.CELL).slices]
+
+
 def _strengths(pair: Pair) -> Floats:
     """Return the strength of the change in each cell."""
     ratios = np.zeros((3, *pair.frame.reduced(CELL).shape), np.float32)
     redrawn = np.zeros(ratios.shape[1:], bool)
-
-    def fill(tile: Box) -> None:
-        if box := _differing(pair, tile):
-            ratios[:, *box.slices] = _visibility(pair, box.enlarged(CELL).grown(MARGIN))
-            redrawn[box.slices] = _details(pair, box, moved=True)
-
-    thread_map(fill, tiles := pair.frame.cut(*_TILE))
+    tiles = pair.frame.cut(*_TILE)
+    pair.once(differences)  # Before the threads, which would each make it.
+    for found in filter(None, thread_map(partial(pair.once, _tested), tiles)):
+        ratios[:, *found.cells.slices], redrawn[found.cells.slices] = found.ratios, found.redrawn
     usual, strict, unruled = ratios
     count, details = int(redrawn.sum()), 0
     for tile in tiles:
@@ -119,16 +160,6 @@ def _details(pair: Pair, cells: Box, moved: bool = False) -> Bools:
     steps = np.minimum(np.abs(here - old[:-2, 1:-1]), np.abs(here - old[1:-1, :-2]))
     signs = [change > LEAST_DIFFERENCE, change < -LEAST_DIFFERENCE] if moved else []
     return np.asarray(np.all([block_maxima(flags, CELL) for flags in (steps > EDGE, *signs)], 0))
-
-
-def _differing(pair: Pair, tile: Box) -> Box | None:
-    """Return the box of the cells of `tile` that differ by enough to be looked at."""
-    if pair.is_unchanged(tile):
-        return None
-    reference, test = pair.read(tile)
-    difference = np.abs(np.subtract(test, reference, out=test), out=test).max(axis=0)
-    box = bounds_of(difference > LEAST_DIFFERENCE * pair.data_range / 255, tile)
-    return box and box.reduced(CELL)
 
 
 def _visibility(pair: Pair, box: Box) -> Floats:

@@ -14,18 +14,18 @@ from imrestore.core.arrays import Floats
 RADIUS = 5
 SIGMA = 1.5
 STEP = 8
-"""Outputs come in blocks of this many columns."""
+"""Outputs come in blocks of this many rows and columns."""
 
 
 @cache
-def _band(outputs: int, dtype: np.dtype[Any]) -> Floats:
-    """Return the (outputs, outputs + 10) matrix that filters a column."""
+def _band(dtype: np.dtype[Any]) -> Floats:
+    """Return the matrix that filters `STEP` samples of a column."""
     weights = np.exp(-0.5 * (np.arange(-RADIUS, RADIUS + 1) / SIGMA) ** 2)
     weights = (weights / weights.sum()).astype(dtype)
     # Rounded weights that do not sum to 1 would give a flat area a variance.
     weights[[0, -1]] += (1 - weights.sum(dtype=float)) / 2
-    band = np.zeros((outputs, outputs + 2 * RADIUS), dtype)
-    for row in range(outputs):
+    band = np.zeros((STEP, STEP + 2 * RADIUS), dtype)
+    for row in range(STEP):
         band[row, row : row + len(weights)] = weights
     return band
 
@@ -33,18 +33,18 @@ def _band(outputs: int, dtype: np.dtype[Any]) -> Floats:
 def local_means(planes: Floats) -> Floats:
     """Filter (count, channels, height + 10, width + 10) to (count, width, channels, height).
 
-    `planes` is contiguous, and `width` is a multiple of `STEP`. BLAS is quickest at combining
+    `planes` is contiguous, and its sides are multiples of `STEP`. BLAS is quickest at combining
     whole rows, so the second pass turns the planes and leaves them turned.
     """
     count, channels, padded_height, padded_width = planes.shape
     height, width = padded_height - 2 * RADIUS, padded_width - 2 * RADIUS
     dtype, (image, plane, row, sample) = planes.dtype, planes.strides
 
-    shape = count, channels, height, 2 * RADIUS + 1, padded_width
-    rows: Floats = np.ndarray(shape, dtype, planes, 0, (image, plane, row, row, sample))
-    down = _band(1, dtype)[0] @ rows
+    strips = count, channels, height // STEP, STEP + 2 * RADIUS, padded_width
+    rows: Floats = np.ndarray(strips, dtype, planes, 0, (image, plane, STEP * row, row, sample))
+    down = _band(dtype) @ rows
 
     blocks = count, width // STEP, STEP + 2 * RADIUS, channels * height
     strides = down.strides[0], STEP * sample, sample, row
     columns: Floats = np.ndarray(blocks, dtype, down, 0, strides)
-    return (_band(STEP, dtype) @ columns).reshape(count, width, channels, height)
+    return (_band(dtype) @ columns).reshape(count, width, channels, height)
