@@ -3,16 +3,15 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 
 from imrestore.compare.comparison import compare
 from imrestore.compare.criteria import Criteria, as_plain, checked
 from imrestore.compare.matching import STANDARD_INPUT, Match, Request, match_files, match_folders
 from imrestore.compare.outputs import remove_difference, remove_orphans
+from imrestore.compare.parallel import compare_each
 from imrestore.compare.rules import covers, criteria_for, read_rules
 from imrestore.core.progress import Progress
-from imrestore.core.threads import thread_map
 from imrestore.io.files.folders import is_folder, spare_inputs
 from imrestore.io.files.limits import DEFAULT_LIMITS
 from imrestore.io.masks import read_mask
@@ -61,14 +60,10 @@ class Run:
 
     def compare_all(self, advance: Callable[[str, float], None] = lambda *_: None) -> None:
         """Compare the pairs in parallel, giving `advance` each name and the share that is done."""
-
-        def compare_one(match: Match) -> None:
-            self._records[match.name] = self._record(match, partial(advance, match.name))
-            advance(match.name, 1)
-
         # Deletions come first: where case is ignored, a renamed file's two names are one file.
         for has_test in (False, True):
-            thread_map(compare_one, [match for match in self.matches if match.has_test == has_test])
+            matches = [match for match in self.matches if match.has_test == has_test]
+            compare_each(self._record, matches, advance, self._records)
         if self._is_whole and self._request.diff:
             current = {match.diff for match in self.matches}
             remove_orphans(self._request.diff, self._request.reference, current)
