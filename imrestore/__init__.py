@@ -55,6 +55,8 @@ _NAMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name in __all__ and name not in ("InputError", *_NAMES["metrics.arrays"].split()):
+            import_module("imrestore.core.install").require_full_install(f"imrestore.{name}")
         if name == "operators":
             return import_module("imrestore.operators")
         for module, names in _NAMES.items():

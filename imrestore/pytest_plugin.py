@@ -115,6 +115,7 @@ def _encoded(image: Any) -> bytes:
     import numpy as np
 
     from imrestore.core.errors import InputError
+    from imrestore.core.install import require_full_install
     from imrestore.core.picture import Picture
     from imrestore.io.files.reading import read_bytes
     from imrestore.io.images import encode_image
@@ -136,4 +137,6 @@ def _encoded(image: Any) -> bytes:
         )
     page = Picture.from_samples(array)
     fits_png = array.dtype in (bool, np.uint8, np.uint16) and page.mode != "bands"
+    if not fits_png:
+        require_full_install("an array that only TIFF can hold")
     return encode_image([page], ".png" if fits_png else ".tif")[0]

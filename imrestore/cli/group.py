@@ -4,8 +4,10 @@ from typing import Any
 
 import click
 
+from imrestore import __version__
 from imrestore.cli import damaging, metric, restoring, solvers
 from imrestore.cli.exits import exit_statuses
+from imrestore.core.install import require_full_install
 
 
 class _Group(click.Group):
@@ -38,8 +40,9 @@ class _Group(click.Group):
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.version_option(package_name="imrestore")
-def imrestore() -> None:
+@click.version_option(__version__)
+@click.pass_context
+def imrestore(context: click.Context) -> None:
     """Restore damaged images and measure image quality.
 
     Exit status: 0 done, 1 a comparison failed, 2 bad usage or bad input, 130 interrupted,
@@ -52,3 +55,5 @@ def imrestore() -> None:
       imrestore denoise photos/ -o clean/
       imrestore metric baseline/ screenshots/ --max-visible-changes 0
     """
+    if context.invoked_subcommand != "metric":
+        require_full_install(f"imrestore {context.invoked_subcommand}")

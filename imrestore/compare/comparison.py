@@ -12,6 +12,7 @@ from imrestore.compare.pages import canvas_of, mismatch, page_kind, pair_of
 from imrestore.compare.reading import read_sides
 from imrestore.compare.scores import Masks, judge
 from imrestore.core.errors import InputError
+from imrestore.core.install import needs_full_install
 from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
@@ -37,6 +38,8 @@ def compare(
         is_named = str(error).startswith(tuple(map(str, (match.reference, match.test, match.diff))))
         message = str(error) if is_named else f"{match.test}: {error}"
         record = replace(record, status="error", error=message)
+    except ModuleNotFoundError as error:
+        record = replace(record, status="error", error=needs_full_install(record.input, error.name))
     except MemoryError:
         record = replace(record, status="error", error=f"{match.test}: out of memory; lower --jobs")
     seconds = round(time.perf_counter() - start, 4)

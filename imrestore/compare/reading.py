@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import imagecodecs
 import numpy as np
 
 from imrestore.compare import pdf
@@ -24,6 +23,7 @@ from imrestore.io.files.folders import is_file
 from imrestore.io.files.limits import Limits
 from imrestore.io.files.reading import SIGNATURE_BYTES, read_bytes
 from imrestore.io.formats.png import chunks as png_chunks
+from imrestore.io.formats.png import samples as png_samples
 from imrestore.io.formats.table import PNG, detect
 from imrestore.io.images import open_image, peek
 from imrestore.metrics.differences import differences
@@ -149,13 +149,9 @@ def _blank_if_undamaged(data: bytes, limits: Limits) -> Pages | None:
         if not all(_is_plain(name, body) for name, body in chunks):
             return None
         limits.check_image(width * height, count)
-        rows: Any = np.empty(height * (1 + width * count), np.uint8)
-        stream = b"".join(body for name, body in chunks if name == b"IDAT")
-        if len(imagecodecs.deflate_decode(stream, out=rows)) != rows.size:
-            return None
-    except (ValueError, LookupError, struct.error, imagecodecs.DeflateError):
+        rows = png_samples.inflated(chunks).reshape(height, -1)
+    except (ValueError, LookupError, struct.error):
         return None
-    rows = rows.reshape(height, -1)
     if rows[:, 0].max() >= len(_OPAQUE) or (count == 4 and not _is_opaque(rows)):
         return None
     blank = np.broadcast_to(np.uint8(0), (height, width, min(count, 3)))

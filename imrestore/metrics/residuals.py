@@ -170,7 +170,7 @@ def cell_sums(values: Array) -> Array:
         return block_sums(values, CELL)
     rows = values.view(np.uint8).reshape(-1, CELL, values.shape[1]).sum(axis=1, dtype=np.uint8)
     # The product has the sum of a word's four bytes in its highest.
-    return rows.view(np.uint32) * np.uint32(0x01010101) >> 24
+    return np.asarray(rows.view(np.uint32) * np.uint32(0x01010101) >> 24)
 
 
 def enlarged(cells: Array) -> Array:

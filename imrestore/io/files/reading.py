@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from imrestore.core.errors import InputError
+from imrestore.core.install import needs_full_install
 from imrestore.io.files.atomic import is_temporary
 
 SIGNATURE_BYTES = 64
@@ -95,6 +96,8 @@ def decoding(name: str, kind: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    except ModuleNotFoundError as error:
+        raise InputError(f"{name}: {needs_full_install(kind, error.name)}") from None
     except MemoryError:
         raise InputError(f"{name}: too large for the free memory; use a smaller file") from None
     except Exception as error:  # Decoders raise errors of every type on damaged data.

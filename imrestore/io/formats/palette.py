@@ -76,6 +76,10 @@ def reindexed(picture: Picture) -> tuple[Array, Array, int] | None:
 
 def pack_rows(values: Array, bits: int) -> Array:
     """Pack (height, width) unsigned values into rows of bytes, the first in the highest bits."""
+    if 8 % bits == 0:  # As in PNG, which the light install writes too.
+        padded = np.pad(values.astype(np.uint8), ((0, 0), (0, -values.shape[1] % (8 // bits))))
+        parts = (padded[:, n :: 8 // bits] << 8 - bits * (n + 1) for n in range(8 // bits))
+        return np.asarray(sum(parts))
     import imagecodecs
 
     packed = imagecodecs.packints_encode(np.array(values, order="C"), bits, runlen=values.shape[1])

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import partial
+from importlib.util import find_spec
 
-import imagecodecs
 import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_bits
+from imrestore.core.install import if_installed, require_full_install
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.limits import Limits
@@ -20,6 +21,8 @@ from imrestore.io.formats.table import Options
 from imrestore.io.metadata.losses import Warn
 from imrestore.io.metadata.orientation import turned_back
 from imrestore.io.metadata.refresh import refreshed
+
+imagecodecs = if_installed("imagecodecs")
 
 # For a source that is no JPEG: little is lost to the eye, at twice the size of quality 85.
 DEFAULT_QUALITY = 95
@@ -55,11 +58,24 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
 
 
 def _samples(file: Jpeg, data: bytes) -> Array:
+    if not imagecodecs:
+        return _by_pillow(file, data)
     if len(file.frame.names) == 4:
         # Every common writer follows Adobe in storing the inks inverted.
         stored = imagecodecs.jpeg8_decode(data, outcolorspace="CMYK")
         return np.asarray(2**file.frame.bits - 1 - stored)
     return np.atleast_3d(imagecodecs.jpeg8_decode(data))
+
+
+def _by_pillow(file: Jpeg, data: bytes) -> Array:
+    """Decode in the light install. Pillow has libjpeg-turbo too, but only at 8 bits."""
+    from PIL import Image
+
+    if file.frame.bits != 8:
+        require_full_install(f"a JPEG of {file.frame.bits} bits")
+    layout = {1: "L", 3: "RGB", 4: "CMYK;I"}[len(file.frame.names)]
+    mode, size = layout.partition(";")[0], file.frame.size[::-1]
+    return np.atleast_3d(np.asarray(Image.frombytes(mode, size, data, "jpeg", layout, "")))
 
 
 def _complete_samples(file: Jpeg, data: bytes) -> Array:
@@ -99,6 +115,8 @@ def _if_complete(file: Jpeg, data: bytes) -> Array | None:
 
 def encode(pages: Sequence[Picture], options: Options) -> bytes:
     """Return a JPEG file that has as much of its source's coding as is still true."""
+    if not imagecodecs:
+        require_full_install("writing JPEG")
     page = to_bits(pages[0], 8)
     source = page.storage.source[:] if page.storage.source else b""
     file = jpeg_segments.parse(source) if source.startswith(jpeg_segments.START) else None
@@ -120,6 +138,9 @@ def _kept_coding(page: Picture, file: Jpeg, source: bytes, warn: Warn) -> bytes 
     old = _samples(file, source if file.end else source + END)
     changed = jpeg_blocks.changed_pixels(old, page.pixels)
     if (page.storage.is_filtered and changed.any()) or jpeg_blocks.is_filtered(old, changed):
+        return None
+    if changed.any() and not find_spec("jpeglib"):
+        warn("without the extra [jpeg], which is built from source, no JPEG block can be kept")
         return None
     coding = jpeg_blocks.recoded(file, page.pixels, changed)
     if coding and changed.any():

@@ -6,10 +6,9 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import imagecodecs
-
+from imrestore.core.install import if_installed
 from imrestore.core.picture import Annex, Picture
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats.coerce import unicode
@@ -19,6 +18,7 @@ from imrestore.io.metadata.losses import Loss, Warn
 from imrestore.io.metadata.resolution import from_per_metre, to_per_metre
 
 Chunk = tuple[bytes, bytes | memoryview]
+_crc32 = getattr(if_installed("imagecodecs"), "deflate_crc32", zlib.crc32)  # Many times quicker.
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 # Ancillary by name, but the pixels depend on them.
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"acTL", b"fcTL", b"fdAT")
@@ -62,8 +62,7 @@ def split(data: bytes) -> Png:
         end = position + 8 + int.from_bytes(view[position : position + 4])
         if end + 4 > len(data):
             raise ValueError("it ends too soon")
-        checked: Any = view[position + 4 : end]
-        if imagecodecs.deflate_crc32(checked) == int.from_bytes(view[end:][:4]):
+        if _crc32(view[position + 4 : end]) == int.from_bytes(view[end:][:4]):
             chunks.append((name, view[position + 8 : end]))
         elif name.isalpha() and name[:1].islower() and name not in PIXEL_CHUNKS:
             damaged.append(name)
@@ -81,8 +80,7 @@ def split(data: bytes) -> Png:
 def join(chunks: Sequence[Chunk], rest: bytes = b"") -> bytes:
     parts: list[bytes | memoryview] = [_SIGNATURE]
     for name, body in (*chunks, (b"IEND", b"")):
-        checked: Any = body
-        check = imagecodecs.deflate_crc32(checked, zlib.crc32(name)) if body else zlib.crc32(name)
+        check = _crc32(body, zlib.crc32(name)) if body else zlib.crc32(name)
         parts += [len(body).to_bytes(4), name, body, check.to_bytes(4)]
     return b"".join([*parts, rest])
 

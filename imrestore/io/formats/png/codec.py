@@ -1,12 +1,10 @@
-"""PNG and animated PNG. libpng codes the pixels; the chunks around them are handled here."""
+"""PNG and animated PNG. The chunks around the samples are handled here."""
 
 import itertools
-import logging
 import struct
 from collections.abc import Sequence
 from dataclasses import replace
 
-import imagecodecs
 import numpy as np
 
 from imrestore.core.arrays import Array
@@ -18,17 +16,14 @@ from imrestore.io.formats import palette
 from imrestore.io.formats.containers import trailer_of
 from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.png import chunks as png_chunks
+from imrestore.io.formats.png import samples as png_samples
 from imrestore.io.formats.png.chunks import Chunk
+from imrestore.io.formats.png.samples import GREY, GREY_ALPHA, INDEXED, RGB, RGB_ALPHA
 from imrestore.io.formats.table import Options
 from imrestore.io.metadata.refresh import refreshed
 
-GREY, RGB, INDEXED, GREY_ALPHA, RGB_ALPHA = 0, 2, 3, 4, 6
 _CHANNELS = {GREY: 1, RGB: 3, INDEXED: 3, GREY_ALPHA: 2, RGB_ALPHA: 4}
-_LEVEL = 1  # Higher levels take several times as long for a few per cent, on photographs.
 _END = b"IEND\xaeB`\x82"
-
-# libpng warns of things in valid files, such as interlacing; with no handler that is printed.
-logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 
 def decode(data: bytes, limits: Limits) -> list[Picture]:
@@ -44,13 +39,14 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     limits.check_image(count * width * height, _CHANNELS[colour] * -(-bits // 8), count)
     if controls and len(controls) < int.from_bytes(named[b"acTL"][:4]):
         raise ValueError("it ends too soon")
-    if file.damaged or not data.endswith(_END):
-        data = png_chunks.join(chunks)
-    frames = _animation(chunks, (height, width)) if controls else [imagecodecs.png_decode(data)]
+    joined = data if data.endswith(_END) and not file.damaged else b""
+    frames = (
+        _animation(chunks, (height, width)) if controls else [png_samples.decode(chunks, joined)]
+    )
     icc = png_chunks.read_profile(named, limits)
     pages = [Picture.from_samples(frame) for frame in frames]
     if colour == INDEXED and not controls:
-        entries = _read_palette(named, channels=frames[0].shape[2])
+        entries = png_samples.palette_of(named)[:, : frames[0].shape[2]]
         pages = [palette.from_colours(frames[0], entries, bits, icc)]
     elif colour == GREY and bits < 8:
         pages = [to_bits(page, bits) for page in pages]
@@ -69,12 +65,6 @@ def decode(data: bytes, limits: Limits) -> list[Picture]:
     ]
 
 
-def _read_palette(named: dict[bytes, bytes | memoryview], channels: int) -> Array:
-    colours = np.frombuffer(named[b"PLTE"], np.uint8).reshape(-1, 3)
-    alpha = bytes(named.get(b"tRNS", b"")).ljust(len(colours), b"\xff")[: len(colours)]
-    return np.column_stack([colours, np.frombuffer(alpha, np.uint8)])[:, :channels]
-
-
 def _animation(chunks: Sequence[Chunk], size: tuple[int, int]) -> list[Array]:
     """Decode each frame as a PNG of its own, and draw it on the canvas."""
     frames: list[tuple[bytes | memoryview, list[Chunk]]] = []
@@ -90,7 +80,7 @@ def _animation(chunks: Sequence[Chunk], size: tuple[int, int]) -> list[Array]:
         if top + height > size[0] or left + width > size[1]:
             raise ValueError("a frame lies outside the image")
         header = (b"IHDR", bytes(control[4:12]) + chunks[0][1][8:])
-        patch = np.atleast_3d(imagecodecs.png_decode(png_chunks.join([header, *colours, *parts])))
+        patch = np.atleast_3d(png_samples.decode([header, *colours, *parts]))
         if canvas is None:
             canvas = np.zeros((*size, patch.shape[2]), patch.dtype)
         region = np.s_[top : top + height, left : left + width]
@@ -129,12 +119,10 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
         if len(pages) > 1:
             fields = next(sequence), width, height, min(duration, 65535), 1000
             chunks.append((b"fcTL", struct.pack(">III8xHHxx", *fields)))
-        coded = imagecodecs.png_encode(rows, _LEVEL, filter=imagecodecs.PNG.FILTER.FAST)
-        for name, part in png_chunks.split(bytes(coded)).chunks:
-            if name == b"IDAT":
-                chunks.append(
-                    (b"fdAT", next(sequence).to_bytes(4) + part) if number else (name, part)
-                )
+        for part in png_samples.encode(rows):
+            chunks.append(
+                (b"fdAT", next(sequence).to_bytes(4) + part) if number else (b"IDAT", part)
+            )
     return png_chunks.join(chunks, trailer_of(first, "PNG"))
 
 
