@@ -134,7 +134,7 @@ class Model:
             raise self.refusal(fault, "check `layout` and `multiple` in the config") from None
         if result.ndim != 4:
             raise self.refusal(f"gives {list(result.shape)}, which is no image")
-        return np.moveaxis(result[0], 0 if is_planar else 2, 2)[..., ::order]
+        return np.moveaxis(result.squeeze(0), 0 if is_planar else 2, 2)[..., ::order]
 
     def image_of(self, answer: Floats, tile: Floats) -> Floats:
         """Return the image in 0-255 that the `answer` for `tile` stands for."""

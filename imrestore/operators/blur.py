@@ -16,7 +16,8 @@ SMALLEST_WEIGHT = 1e-8  # below it, single precision would amplify its own round
 FIT_ITERATIONS = 100  # a safeguard for tiny weights, at which the borders converge slowly
 FIT_TOLERANCE = 1e-3  # of the first gradient: a solver's next round mends the rest
 PRECONDITIONER_FLOOR = 1e-2  # lower suits the interior better, and amplifies the borders
-FIT_STEPS = 12  # on the guess beyond the frame: fewer are quicker, and ring for longer
+# On the guess beyond the frame, and on that within it: fewer are quicker, and ring for longer.
+EDGE_STEPS, UNSEEN_STEPS = 12, 4
 
 
 class Blur(Operator):
@@ -128,9 +129,9 @@ class OpenBlur(Operator):
         self.frame = tuple(slice(starts[axis], starts[axis] + shape[axis]) for axis in AXES)
         self.input_shape, self.output_shape = (*canvas, shape[2]), shape
         self._response = transfer_function(kernel, canvas)[..., None]
-        self._free = np.ones(self.input_shape, bool)
-        self._free[self.frame] = False if unseen is None else unseen
-        self._blurred: Floats | None = None
+        self._free = np.ones((shape[2], *canvas), bool)
+        self._free.transpose(1, 2, 0)[self.frame] = False if unseen is None else unseen
+        self._blurred: dict[int, Floats] = {}
 
     def extend(self, image: Floats) -> Floats:
         """Mirror an image of the frame out to the canvas."""
@@ -147,22 +148,43 @@ class OpenBlur(Operator):
 
         The guess is kept from call to call, so a few steps suffice in a solver's loop.
         """
-        power = np.abs(self._response) ** 2 + max(weight, 1e-6)
-        inverse = 1 / power
-        expected = _filter(estimate, self._response)
-        blurred = self._blurred = expected.copy() if self._blurred is None else self._blurred
-        np.copyto(blurred[self.frame], observed, where=~self._free[self.frame])
+        response = self._response[..., 0].astype(np.result_type(estimate, np.complex64))
+        power = np.abs(response) ** 2 + max(float(weight), 1e-6)
+        inverse, fitted = 1 / power, np.empty_like(estimate)
+        spread = fft.irfft2(inverse, self.input_shape[:2])
+        strips = [self._strip(spread, axis) for axis in AXES]
+        # Plane by plane, the transforms stay in the processor's cache and take half the time.
+        for channel, free in enumerate(self._free):
+            plane, seen = estimate[..., channel], observed[..., channel]
+            expected = _filter(plane, response)
+            if channel not in self._blurred:
+                self._blurred[channel] = expected.copy()
+            blurred = self._blurred[channel]
+            np.copyto(blurred[self.frame], seen, where=~free[self.frame])
+            for outside, strip in strips:
+                descent = _filter(expected - blurred, inverse)[outside]
+                blurred[outside] += conjugate_gradients(strip, descent, EDGE_STEPS, 0)
+            if free[self.frame].any():
+                # These need a preconditioner, the inverse filter's inverse.
+                matrix, precondition = _within(free, inverse), _within(free, power)
+                descent = matrix(expected - blurred)
+                blurred += conjugate_gradients(matrix, descent, UNSEEN_STEPS, 0, precondition)
+            np.maximum(blurred[self.frame], seen, out=blurred[self.frame])
+            fitted[..., channel] = plane + _filter(blurred - expected, response.conj() * inverse)
+        return fitted
 
-        def on_free(response: Array) -> Linear:
-            return lambda canvas: _filter(canvas, response) * self._free
+    def _strip(self, spread: Floats, axis: int) -> tuple[tuple[Array | slice, ...], Linear]:
+        """Return the lines beyond two opposite borders, and the filter `spread` within them.
 
-        # Free samples in the frame need a preconditioner, the inverse filter's inverse. Without
-        # it the outside stays nearer to the mirror image, which gains.
-        precondition = on_free(power) if self._free[self.frame].any() else None
-        descent = on_free(inverse)(expected - blurred)
-        blurred += conjugate_gradients(on_free(inverse), descent, FIT_STEPS, 0, precondition)
-        np.maximum(blurred[self.frame], observed, out=blurred[self.frame])
-        return estimate + _filter(blurred - expected, self._response.conj() * inverse)
+        They are one strip, as the canvas wraps around, and filtering it alone costs little.
+        """
+        span, length = self.frame[axis], spread.shape[axis]
+        lines = np.arange(span.stop - length, span.start)
+        side = fft.next_fast_len(2 * len(lines) - 1, real=True)
+        near = spread.take(fft.ifftshift(np.arange(side) - side // 2), axis, mode="wrap")
+        response, lead = fft.rfft2(near).real, (slice(None),) * axis
+        inside = (*lead, slice(len(lines)))
+        return (*lead, lines), lambda strip: _filter(strip, response, near.shape)[inside]
 
     def _padding(self) -> list[tuple[int, int]]:
         sides = zip(self.frame, self.input_shape, strict=False)
@@ -179,8 +201,14 @@ def transfer_function(kernel: Floats, shape: Sequence[int]) -> Array:
 def _filter(image: Floats, response: Array, grid: Sequence[int] | None = None) -> Floats:
     """Convolve periodically, on the image's own grid or on one that zeros pad it to."""
     spectrum = fft.rfft2(image, grid, AXES)
-    spectrum *= response.astype(spectrum.dtype)
+    spectrum *= response.astype(
+        spectrum.dtype if np.iscomplexobj(response) else image.dtype, copy=False
+    )
     return np.asarray(fft.irfft2(spectrum, grid or image.shape[:2], AXES, overwrite_x=True))
+
+
+def _within(samples: Bools, response: Array) -> Linear:
+    return lambda canvas: _filter(canvas, response) * samples
 
 
 def _fold(padded: Floats, axis: int, length: int, margin: int) -> Floats:

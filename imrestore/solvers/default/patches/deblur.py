@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from msgspec import Meta
 from scipy import ndimage
 
 from imrestore.core.arrays import Floats
@@ -28,13 +27,17 @@ from imrestore.operators.base import Operator, without_mask
 from imrestore.operators.blur import Blur, OpenBlur
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning
-from imrestore.solvers.default.patches.inverse import PATCH, Descent, invert, smooth_start
-from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
+from imrestore.solvers.default.patches.denoisers import patch_prior
+from imrestore.solvers.default.patches.inverse import Descent, invert, smooth_start
+from imrestore.solvers.interface import Denoiser, Parameters, Problem, Solution, Solver
 
 LEAST_SIGMA = 0.4  # 8-bit rounding leaves nearly this much, and no kernel is known more exactly
 # The noise that the shrinkage assumes in the first round, and in the last for each root of sigma.
 # A higher start settles ringing; a higher end leaves less texture, and less noise.
-FIRST_STRENGTH, LAST_STRENGTH = 40.0, 3.0
+FIRST_STRENGTH, LAST_STRENGTH = 18.0, 3.0
+# Larger patches find fewer good matches; smaller ones see less structure. These and the defaults
+# were chosen on six photographs of scikit-image and GB82, under four blurs.
+PATCH, EXCESS, MOMENTUM = 5, 1.3, 0.65
 # Of the fit, for a kernel that lets no noise through and for a chain. More is softer, and safer.
 LEAST_DAMPING, USUAL_DAMPING = 0.16, 0.55
 # A shorter PSF leaves no ghosts, and removing them would cost faint texture: up to 1 dB.
@@ -53,11 +56,11 @@ FLAT = 0.4
 
 class DeblurParameters(Parameters, frozen=True, kw_only=True):
     sigma: tuning.Sigma = None
-    rounds: tuning.Rounds = 16
-    group_size: tuning.GroupSize = 40
-    window: tuning.SearchWindow = 32
+    rounds: tuning.Rounds = 12
+    group_size: tuning.GroupSize = 24
+    window: tuning.SearchWindow = 24
     stride: tuning.Stride = 5
-    network: Annotated[bool, Meta(description="Use the network as a second prior")] = False
+    network: tuning.Network = False
     tile: TileSize = DEFAULT_TILE
 
 
@@ -79,24 +82,19 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
         max(FIRST_STRENGTH, 2 * noise) / gain,
         max(LAST_STRENGTH * noise**0.5, 0.7 * noise) / gain,
     )
-    search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
     variance, assumed = (noise / gain) ** 2, min(noise / gain, most)
     damping = _damping(blur, variance / strength[1] ** 2) * variance
-    descent = Descent(
-        search,
-        parameters.rounds,
-        strength,
-        damping,
-        momentum=0.7,
-        network=parameters.network,
-        prior=problem.prior,
-    )
+    descent = Descent(parameters.rounds, strength, damping, MOMENTUM)
+    descent = descent.for_network() if problem.prior else descent
     if not isinstance(blur, Blur):
         start = smooth_start(problem.operator, observed, descent.damping / strength[0] ** 2)
-        image = invert(problem.operator, observed, start, descent, problem.progress)
+        prior = _prior(problem, parameters)
+        image = invert(problem.operator, observed, prior, start, descent, problem.progress)
     else:
-        tile = partial(_deblur_tile, replace(problem, measured=measured), descent, assumed)
-        margin = search.window + 4 * blur.reach
+        tile = partial(
+            _deblur_tile, replace(problem, measured=measured), parameters, descent, assumed
+        )
+        margin = parameters.window + 4 * blur.reach
         image = solve_in_tiles(
             tile, observed.shape, problem.progress, margin=margin, size=parameters.tile
         )
@@ -108,6 +106,13 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
         measured=measured,
         noise=((0.0,), (assumed,)),
     )
+
+
+def _prior(problem: Problem, parameters: DeblurParameters, floor: Floats | None = None) -> Denoiser:
+    search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
+    channels = problem.observed.shape[2]
+    prior = problem.prior or patch_prior(search, EXCESS, channels, parameters.network)
+    return prior if floor is None else lambda image, sigma: np.maximum(prior(image, sigma), floor)
 
 
 def _measure(problem: Problem, with_sigma: bool) -> dict[str, Any]:
@@ -146,7 +151,12 @@ def _damping(operator: Operator, noise_ratio: float) -> float:
 
 
 def _deblur_tile(
-    problem: Problem, descent: Descent, sigma: float, window: Window, progress: Progress
+    problem: Problem,
+    parameters: DeblurParameters,
+    descent: Descent,
+    sigma: float,
+    window: Window,
+    progress: Progress,
 ) -> Floats:
     """Leave unknown the holes, the clipped highlights, and what was never blurred."""
     blur, known = without_mask(problem.operator)
@@ -168,9 +178,8 @@ def _deblur_tile(
     if problem.measured["sky"]:  # Sources add light, so nothing is darker than the sky about it.
         side = 4 * blur.reach + 1
         floor = operator.extend(ndimage.minimum_filter(soften(filled), (side, side, 1)))
-    image = invert(operator, blurred, operator.extend(start), descent, progress, floor)[
-        operator.frame
-    ]
+    prior, start = _prior(problem, parameters, floor), operator.extend(start)
+    image = invert(operator, blurred, prior, start, descent, progress)[operator.frame]
     white, behind = problem.measured["white"], problem.measured["sigma"]
     if behind > max(MOTTLE, 2 * white):
         remove_ringing(image, filled, max(blur.reach, 16), behind, 2 * GRAIN)
@@ -188,8 +197,8 @@ SOLVER = Solver(
     parameters=DeblurParameters,
     solve=solve,
     presets={
-        "fast": {"rounds": 8, "group_size": 24, "window": 24, "stride": 6},
-        "best": {"window": 48, "stride": 3, "network": True},
+        "fast": {"rounds": 7, "group_size": 16, "window": 16},
+        "best": {"rounds": 20, "group_size": 32, "window": 32, "stride": 4, "network": True},
     },
 )
 

@@ -1,48 +1,46 @@
-"""Undo any linear operator by turns: fit the observation, then shrink the patch groups.
+"""Plug-and-play: undo any linear operator by turns, fitting the observation and then denoising.
 
-The rounds descend on ``|A x - y|^2 / sigma^2`` plus the log-determinants of the groups'
-covariances. The noise that the shrinkage assumes falls from round to round, so coarse structure
-settles first, and momentum carries the parts that the observation barely shows.
+The noise that the denoiser assumes falls from round to round, so coarse structure settles first,
+and momentum carries the parts that the observation barely shows.
 """
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imrestore.core import colour
 from imrestore.core.arrays import Floats
 from imrestore.core.imageops import soften
-from imrestore.core.progress import Progress, part_of
-from imrestore.core.tiling import Window, solve_in_tiles
-from imrestore.networks.denoiser import denoise
-from imrestore.networks.runner import in_view
+from imrestore.core.progress import Progress
 from imrestore.operators.base import Operator
-from imrestore.priors.patches.gaussian import shrink
-from imrestore.priors.patches.groups import Groups, Search, find_groups
 from imrestore.solvers.interface import Denoiser
 
-PATCH = 6  # Larger patches find fewer good matches; smaller ones see less structure.
-ROUNDS_PER_SEARCH = 3  # Fewer follow the sharpening picture more closely, and take longer.
 START_ROUNDS = 30  # More give a smoother start, which the first rounds would reach anyway.
-# The network's share in each round, and the noise that it is told, as a share of the groups'.
-# More of either smooths texture away. Chosen on four photographs under shake and Gaussian blur.
-NETWORK_SHARE, NETWORK_STRENGTH = 0.25, 0.65
+
+# Moves an estimate, which has errors of the given deviation, towards the observation.
+Fit = Callable[[Floats, float], Floats]
 
 
 @dataclass(frozen=True)
 class Descent:
-    """The rounds of `invert`."""
+    """The schedule of the rounds."""
 
-    search: Search
     rounds: int
-    strength: tuple[float, float]  # the noise that the shrinkage assumes, first and last
-    damping: float  # the fit has the weight damping / strength^2, and is exact when that is zero
+    strength: tuple[float, float]  # the noise that the prior assumes, first and last
+    damping: float = 0.0  # the fit has the weight damping / strength^2, and is exact with none
     momentum: float = 0.8
     stretch: float = 1.0  # lengthens the fit's step
-    excess: float = 1.3
-    network: bool = False  # whether the denoising network's result is averaged in
-    prior: Denoiser | None = None  # takes the place of the patch groups
+
+    def for_network(self, least: float = 0.0) -> "Descent":
+        """Return the schedule for a denoiser that knows white noise only, and ends at `least`.
+
+        It takes the fit's errors for detail, so it is told more and driven less. Chosen with our
+        own network, which gains 0.3 to 1 dB by it.
+        """
+        strength = 2.5 * self.strength[0], max(self.strength[1], least)
+        return replace(
+            self, strength=strength, damping=2.5 * self.damping, momentum=0.45, stretch=1.0
+        )
 
 
 def smooth_start(operator: Operator, observed: Floats, weight: float) -> Floats:
@@ -64,41 +62,34 @@ def smooth_start(operator: Operator, observed: Floats, weight: float) -> Floats:
     return smooth
 
 
+def descend(
+    fit: Fit, prior: Denoiser, start: Floats, descent: Descent, progress: Progress
+) -> Floats:
+    """Return the prior's answer in the last round."""
+    estimate = previous = start
+    for index, strength in enumerate(np.geomspace(*descent.strength, descent.rounds).tolist()):
+        ahead = fitted = fit(estimate, strength)
+        if descent.stretch != 1:
+            ahead = ahead + (descent.stretch - 1) * (fitted - estimate)
+        if index:
+            ahead = ahead + descent.momentum * (fitted - previous)
+        estimate, previous = prior(ahead, strength), fitted
+        progress((index + 1) / descent.rounds)
+    return estimate
+
+
 def invert(
     operator: Operator,
     observed: Floats,
+    prior: Denoiser,
     start: Floats,
     descent: Descent,
     progress: Progress,
-    floor: Floats | None = None,
 ) -> Floats:
-    """Return the image, above any `floor`. With no damping it explains the observation exactly."""
-    estimate = previous = start
-    search, groups = descent.search, dict[tuple[int, int], Groups]()
+    """Descend with the operator's own fit. With no damping, the image explains all exactly."""
 
-    def shrink_tile(window: Window, _: Progress) -> Floats:
-        planes, corner = colour.split(ahead[window]), (window[0].start, window[1].start)
-        if index % ROUNDS_PER_SEARCH == 0:
-            groups[corner] = find_groups(planes, search, turn=index // ROUNDS_PER_SEARCH)
-        return colour.merge(
-            [shrink(groups[corner], plane, strength**2, excess=descent.excess) for plane in planes]
-        )
+    def fit(estimate: Floats, strength: float) -> Floats:
+        return operator.fit(estimate, observed, descent.damping / strength**2)
 
-    for index, strength in enumerate(np.geomspace(*descent.strength, descent.rounds).tolist()):
-        fitted = operator.fit(estimate, observed, descent.damping / strength**2)
-        ahead = fitted + (descent.stretch - 1) * (fitted - estimate)
-        if index:
-            ahead += descent.momentum * (fitted - previous)
-        previous = fitted
-        part, margin = part_of(progress, index, descent.rounds), search.window // 2 + search.patch
-        if descent.prior:
-            estimate = descent.prior(ahead, strength)
-        else:
-            estimate = solve_in_tiles(shrink_tile, ahead.shape, part, margin=margin)
-        if descent.network and not descent.prior:
-            # The rounds take the 8 views in turn, as a free ensemble.
-            learned = in_view(partial(denoise, sigma=NETWORK_STRENGTH * strength), ahead, index)
-            estimate += NETWORK_SHARE * (learned - estimate)
-        if floor is not None:
-            np.maximum(estimate, floor, out=estimate)
-    return estimate if descent.damping else operator.fit(estimate, observed)
+    image = descend(fit, prior, start, descent, progress)
+    return image if descent.damping else operator.fit(image, observed)

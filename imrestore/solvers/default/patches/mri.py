@@ -8,6 +8,10 @@ The constants were chosen on photographs cut to an ellipse and given a phase, wi
 masks of points and of lines, and noise from 0 to 10.
 """
 
+import math
+from functools import partial
+from itertools import count
+
 import numpy as np
 from scipy import ndimage
 
@@ -15,10 +19,12 @@ from imrestore.core.arrays import Bools, Floats
 from imrestore.core.imageops import soften
 from imrestore.core.progress import Progress
 from imrestore.estimation.noise.sigma import MAD_PER_SIGMA
+from imrestore.networks.denoiser import denoise
 from imrestore.operators.base import damped_least_squares
-from imrestore.priors.patches.gaussian import shrink
-from imrestore.priors.patches.groups import Search, find_groups
+from imrestore.priors.patches.groups import Search
 from imrestore.sensing.mri import Mri, as_channels, as_complex
+from imrestore.solvers.default.patches.denoisers import ROUNDS_PER_SEARCH, Shrinkage, with_network
+from imrestore.solvers.default.patches.inverse import Descent, descend
 from imrestore.solvers.interface import Denoiser
 
 # The noise that the shrinkage assumes, first and last. A higher start clears stronger aliasing
@@ -34,8 +40,6 @@ MOMENTUM, STRETCH = 0.9, 1.3
 EXCESS = 1.4
 # For several coils; two more gain under 0.05 dB.
 FIT_STEPS = 3
-# The groups and the phase are found anew this often, which costs about as much as a round.
-ROUNDS_PER_SEARCH = 3
 # Cheap rounds of smoothing, which clear the coarse aliasing before the patches are matched.
 START_ROUNDS, START_WEIGHT, START_MOMENTUM = 10, 0.02, 0.7
 # In pixels. Narrower follows a rougher phase, but also that of the aliasing.
@@ -48,49 +52,52 @@ HELD_SAMPLES, HELD_ROUNDS, LEAST_HELD = 0.04, 0.6, 16
 NOISE_SHARE = 0.45, 0.95
 
 
+def complex_prior(search: Search, network: bool, own: Denoiser | None) -> Denoiser:
+    """Return the prior of the real and the imaginary part: the user's `own`, or the groups."""
+    if own:
+        return partial(_part_by_part, own)
+    groups = Shrinkage(search, EXCESS, "channels")
+    return with_network(groups, partial(_part_by_part, denoise)) if network else groups
+
+
+def _part_by_part(denoiser: Denoiser, image: Floats, sigma: float) -> Floats:
+    # The imaginary part lies about zero, which a denoiser of pictures would take for black.
+    return np.dstack([denoiser(image[..., :1], sigma), denoiser(image[..., 1:] + 128, sigma) - 128])
+
+
 def reconstruct(
     operator: Mri,
     observed: Floats,
     sigma: float | None,
-    search: Search,
+    prior: Denoiser,
     rounds: int,
     progress: Progress,
-    prior: Denoiser | None,
 ) -> tuple[Floats, float]:
     """Return the image and the noise's standard deviation, cross-validated if it is not given."""
     held, noise_share = _held_out(operator) if sigma is None else (None, 0.0)
-    noise = sigma or 0.0
-    estimate = previous = _smooth_start(operator, observed, held)
-    for index, strength in enumerate(np.geomspace(*STRENGTH, rounds).tolist()):
+    noise, phase, indices = sigma or 0.0, np.ones((), np.complex64), count()
+
+    def assumed(strength: float) -> float:
+        return math.hypot(strength, STRENGTH_PER_NOISE * noise)
+
+    def fit(estimate: Floats, strength: float) -> Floats:
+        nonlocal held, noise, phase
+        if (index := next(indices)) % ROUNDS_PER_SEARCH == 0:
+            smooth = ndimage.gaussian_filter(estimate, (PHASE_BLUR, PHASE_BLUR, 0))
+            phase = np.exp(1j * np.angle(as_complex(smooth)))
         if held is not None:
             errors = np.abs(observed - operator.forward(estimate))[held]
             noise = noise_share * float(np.median(errors)) / MAD_PER_SIGMA
             held = held if index + 1 < HELD_ROUNDS * rounds else None
-        variance = strength**2 + (STRENGTH_PER_NOISE * noise) ** 2
-        fitted = _fit(operator, estimate, observed, DAMPING * noise**2 / variance, held)
-        ahead = fitted + (STRETCH - 1) * (fitted - estimate)
-        if index:
-            ahead += MOMENTUM * (fitted - previous)
-        previous = fitted
-        turn, since_search = divmod(index, ROUNDS_PER_SEARCH)
-        if not since_search:
-            smooth = ndimage.gaussian_filter(estimate, (PHASE_BLUR, PHASE_BLUR, 0))
-            phase = np.exp(1j * np.angle(as_complex(smooth)))
-        turned = as_channels(as_complex(ahead) * phase.conj())
-        if prior:
-            parts = [
-                prior(turned[..., :1], variance**0.5),
-                prior(turned[..., 1:] + 128, variance**0.5) - 128,
-            ]
-        else:
-            if not since_search:
-                groups = find_groups([turned], search, turn=turn)
-            parts = [shrink(groups, part, variance, excess=EXCESS) for part in np.dsplit(turned, 2)]
-        estimate = as_channels(as_complex(np.dstack(parts)) * phase)
-        progress((index + 1) / rounds)
-    if not noise:
-        estimate = _fit(operator, estimate, observed, 0.0, None)
-    return estimate, noise
+        return _fit(operator, estimate, observed, DAMPING * (noise / assumed(strength)) ** 2, held)
+
+    def turned_prior(image: Floats, strength: float) -> Floats:
+        smooth = prior(as_channels(as_complex(image) * phase.conj()), assumed(strength))
+        return as_channels(as_complex(smooth) * phase)
+
+    descent = Descent(rounds, STRENGTH, momentum=MOMENTUM, stretch=STRETCH)
+    image = descend(fit, turned_prior, _smooth_start(operator, observed, held), descent, progress)
+    return image if noise else _fit(operator, image, observed, 0.0, None), noise
 
 
 def _held_out(operator: Mri) -> tuple[Bools | None, float]:

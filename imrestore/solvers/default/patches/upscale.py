@@ -11,12 +11,15 @@ from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, reduced, sampl
 from imrestore.operators.downsample import Downsample, Resize
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning
-from imrestore.solvers.default.patches.inverse import PATCH, Descent, invert, smooth_start
+from imrestore.solvers.default.patches.denoisers import Shrinkage
+from imrestore.solvers.default.patches.inverse import Descent, invert, smooth_start
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
 # The noise that the shrinkage assumes in the first round and in the last. A higher start
 # straightens coarser jaggies; a higher end leaves less fine texture.
 STRENGTH = 35.0, 5.0
+PATCH = 6  # Larger patches find fewer good matches; smaller ones see less structure.
+EXCESS = 1.3
 
 
 class UpscaleParameters(Parameters, frozen=True, kw_only=True):
@@ -37,24 +40,28 @@ def solve(problem: Problem, parameters: UpscaleParameters) -> Solution:
     search = Search(
         PATCH + wider, parameters.group_size, parameters.window, parameters.stride + wider // 2
     )
-    descent = Descent(search, parameters.rounds, (STRENGTH[0] / gain, STRENGTH[1] / gain), 0.0)
+    descent = Descent(parameters.rounds, (STRENGTH[0] / gain, STRENGTH[1] / gain))
     if isinstance(operator, Downsample):
-        image = _enlarge_in_tiles(problem, operator, descent, parameters.tile)
+        image = _enlarge_in_tiles(problem, operator, search, descent, parameters.tile)
     elif isinstance(operator, Resize):
         start = Resize(observed.shape, operator.input_shape, "bilinear").forward(observed)
-        image = invert(operator, observed, start, descent, problem.progress)
+        image = invert(
+            operator, observed, Shrinkage(search, EXCESS), start, descent, problem.progress
+        )
     else:
         # A chain of operators may be nearly singular, and the file's rounding must not blow up.
         descent = replace(descent, damping=0.05 / gain**2)
         start = smooth_start(operator, observed, 1e-4)
-        image = invert(operator, observed, start, descent, problem.progress)
+        image = invert(
+            operator, observed, Shrinkage(search, EXCESS), start, descent, problem.progress
+        )
     return Solution(
         image=image, iterations=parameters.rounds, stopped="schedule finished", measured=measured
     )
 
 
 def _enlarge_in_tiles(
-    problem: Problem, reduction: Downsample, descent: Descent, size: int
+    problem: Problem, reduction: Downsample, search: Search, descent: Descent, size: int
 ) -> Floats:
     factor = reduction.factor
 
@@ -62,9 +69,9 @@ def _enlarge_in_tiles(
         small = problem.observed[reduced(window, factor)]
         start = ndimage.zoom(small, (factor, factor, 1), order=1, mode="nearest", grid_mode=True)
         operator = Downsample(start.shape, factor, reduction.reduction)
-        return invert(operator, small, start, descent, progress)
+        return invert(operator, small, Shrinkage(search, EXCESS), start, descent, progress)
 
-    shape, margin = reduction.input_shape, descent.search.window + 2 * reduction.reach
+    shape, margin = reduction.input_shape, search.window + 2 * reduction.reach
     return solve_in_tiles(
         enlarge_tile, shape, problem.progress, margin=margin, size=size, align=factor
     )
