@@ -40,7 +40,9 @@ def extreme_prior(
 
     The probability is zero for other samples, and for extremes too rare to be judged by counting.
     """
-    prior, settled = np.zeros_like(image), np.zeros_like(lowest)
+    prior, settled = np.zeros(image.shape, image.dtype), np.zeros_like(lowest)
+    if max(pepper, salt) <= COUNTABLE_RATE:
+        return prior, settled
     kinds = [(lowest, highest, pepper), (highest, lowest, salt)]
     scenes = [
         _scene_share(image, own, other, rate, pepper + salt)
@@ -57,8 +59,9 @@ def extreme_prior(
             bilevel = ndimage.uniform_filter(opposite, (9, 9, 1)) > BILEVEL_SHARE
             settled |= own & (bilevel | (probability < SURELY_TRUE))
     # A half-believed speck would be left as a grey one.
-    decided = np.maximum(prior**3 / (prior**3 + (1 - prior) ** 3), 1e-6)
-    return np.where(settled, decided, prior), settled
+    sure = prior[settled]
+    prior[settled] = np.maximum(sure**3 / (sure**3 + (1 - sure) ** 3), 1e-6)
+    return prior, settled
 
 
 def _scene_share(image: Floats, own: Bools, other: Bools, rate: float, total: float) -> Floats:
@@ -73,7 +76,7 @@ def _scene_share(image: Floats, own: Bools, other: Bools, rate: float, total: fl
     # The rate is itself a count: if it came out low, the rest would pass for the scene.
     rate += 4 * (rate / len(flags)) ** 0.5
     contexts = _contexts(image, own, other)
-    logits = np.stack([_counted_logit(flags, c.ravel(), rate, spared) for c in contexts], axis=1)
+    logits = np.stack([_counted_logit(flags, c.ravel(), rate, spared) for c in contexts]).T
     step = len(flags) // MOST_FITTED | 1
     weights = _mix(logits[::step], flags[::step], rate, spared).astype(np.float32)
     return np.asarray(special.expit(logits @ weights[:-1] + weights[-1]).reshape(own.shape))
@@ -98,9 +101,13 @@ def _nearness(image: Floats, own: Bools) -> Floats:
 
 
 def _neighbour_mean(values: Array, side: int) -> Floats:
-    values = values.astype(np.float32)
-    sums = ndimage.uniform_filter(values, (side, side, 1), mode="constant") * side**2 - values
-    return np.asarray(sums / (side**2 - 1))
+    # Flags are counted in bytes, which takes a tenth of the time of a filter.
+    values = values.view(np.uint8) if values.dtype == bool else values
+    sums = np.pad(values, [(side // 2,) * 2] * 2 + [(0, 0)])
+    sums = reduce(np.add, (sums[at : at + len(values)] for at in range(side)))
+    sums = sums if side < 16 else sums.astype(np.uint16)
+    sums = reduce(np.add, (sums[:, at : at + values.shape[1]] for at in range(side)))
+    return np.asarray((sums - values) / np.float32(side**2 - 1))
 
 
 def _level(share: Floats, levels: int) -> Array:
@@ -130,16 +137,21 @@ def _contexts(image: Floats, own: Bools, other: Bools) -> Iterator[Array]:
         reduce(np.add, shifted(own.view(np.uint8), [(k * down, k * across) for k in steps]))
         for down, across in ((0, 1), (1, 0), (1, 1), (1, -1))
     ]
-    yield np.max(runs, axis=0) + 9 * _level(_neighbour_mean(own, 9), 6)
+    yield reduce(np.maximum, runs) + 9 * _level(_neighbour_mean(own, 9), 6)
 
 
 def _counted_logit(flags: Bools, context: Array, rate: float, spared: float) -> Floats:
     """The log-odds of an extreme scene, among all the other samples with the same context."""
-    hits = np.bincount(context, flags).astype(np.float32)[context] - flags
-    others = np.bincount(context).astype(np.float32)[context] - 1
+    # A row for each context, and a column for samples without the flag and with it.
+    cells = 2 * context + flags
+    counts = np.bincount(cells, minlength=2 * context.max() + 2).reshape(-1, 2).astype(np.float32)
+    hits, others = (
+        counts[:, 1:] - np.arange(2, dtype=np.float32),
+        np.maximum(counts.sum(1, keepdims=True) - 1, 0),
+    )
     excess = hits - rate * others - STANDARD_ERRORS * np.sqrt(rate * (1 - rate) * others + 0.2)
     scene = np.clip(excess / (spared * (others + 1)), rate / 100, 0.998)
-    return np.asarray(special.logit(scene))
+    return np.asarray(special.logit(scene).take(cells))
 
 
 def _mix(logits: Floats, flags: Bools, rate: float, spared: float) -> Floats:

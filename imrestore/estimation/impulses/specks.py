@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from imrestore.core.arrays import Array, Bools, Floats
-from imrestore.core.imageops import RING, SIDES, ring, shifted, windows
+from imrestore.core.imageops import RING, SIDES, ring, windows
 from imrestore.networks.runner import infer
 
 # Of the surroundings. Wider sees more of the eye about a catchlight, and costs as its square.
@@ -94,7 +94,8 @@ class Peaks:
 
 def find_peaks(image: Floats) -> Peaks:
     """Return the peaks of a grey or RGB image of about 0 to 255."""
-    light, dark = _summits(image), _summits(-image)
+    padded = np.pad(image, [(REACH, REACH), (REACH, REACH), (0, 0)], "reflect")
+    light, dark = _summits(padded), _summits(-padded)
     rows, columns = np.concatenate([light, dark], axis=1)
     sign = np.repeat(np.array([1, -1], np.float32), [len(light[0]), len(dark[0])])
     around = np.repeat(windows(image, (rows, columns), REACH), 3 // image.shape[2], axis=3)
@@ -108,17 +109,38 @@ def find_peaks(image: Floats) -> Peaks:
 
 
 def _summits(image: Floats) -> tuple[Array, ...]:
-    def top(values: Floats, offsets: list[tuple[int, int]]) -> Floats:
-        return np.asarray(reduce(np.maximum, shifted(values, offsets)))
+    """Return the rows and columns of the peaks of an image that has a border of `REACH`."""
+    _, width, channels = image.shape
 
-    tall = image > top(image, ring(2)) + LEAST_HEIGHT
-    tall |= image > top(image, ring(REACH)[::2]) + PAIRED_HEIGHT
-    if image.shape[2] == 3:
+    def above(values: Floats, offsets: list[tuple[int, int]], by: float, at: Array | None) -> Array:
+        """Return the flat samples that pass those at all `offsets`. Few pass the first three."""
+        flat, steps = (
+            values.ravel(),
+            [(down * width + across) * channels for down, across in offsets],
+        )
+        if at is None:
+            edge = REACH * (width + 1) * channels
+            firsts = (
+                flat[edge + step :][: flat.size - 2 * edge]
+                for step in steps[:: len(steps) // 3 + 1]
+            )
+            at = edge + np.flatnonzero(flat[edge:-edge] > reduce(np.maximum, firsts) + by)
+        for step in steps:
+            at = at[flat[at] > flat[at + step] + by if by else flat[at] >= flat[at + step]]
+        return at
+
+    tall = [
+        above(image, ring(2), LEAST_HEIGHT, None),
+        above(image, ring(REACH)[::2], PAIRED_HEIGHT, None),
+    ]
+    if channels == 3:
         # A hot photosite shows in its colour even where the brightness is busy.
-        colour = 1.5 * image - (image[..., :1] + image[..., 1:2] + image[..., 2:]) / 2
-        tall |= colour > top(colour, ring(2)) + LEAST_HEIGHT
-    tall &= image >= top(image, RING)
-    return np.nonzero(reduce(np.logical_or, np.moveaxis(tall, 2, 0)))
+        colour = image @ (1.5 * np.eye(3, dtype=np.float32) - 0.5)
+        tall.append(above(colour, ring(2), LEAST_HEIGHT, None))
+    pixels = np.unique(above(image, RING, 0, np.concatenate(tall)) // channels)
+    rows, columns = np.divmod(pixels, width)
+    inside = (columns >= REACH) & (columns < width - REACH)
+    return rows[inside] - REACH, columns[inside] - REACH
 
 
 def find_specks(image: Floats) -> tuple[Bools, bool]:

@@ -24,6 +24,8 @@ LARGEST_PATCH = 12 + max(ENSEMBLE_STEPS)
 COLOUR_EVERY = 3
 # A patch's cost grows as the cube of its channels, so more than these are filled one by one.
 MOST_JOINT_CHANNELS = 4
+# The side of such a patch. On four photographs with salt and pepper, 5 was slower and 0.5 dB worse.
+JOINT_PATCH = 4
 # The smooth covariance of colour differences, over that of one channel: less keeps colour edges
 # sharp, more keeps false colour out.
 COLOUR_FLOOR = 0.1
@@ -105,6 +107,12 @@ def _ramp(last: Search) -> tuple[Search, ...]:
     middle = replace(last, size=max(last.size - 8, least), stride=stride)
     size, window = max(padded(last.size // 2), least), max(last.window - 8, min(last.window, 24))
     return replace(middle, size=size, window=window), middle, last
+
+
+def _joint(search: Search) -> Search:
+    """Return the search for patches of all channels, which have fewer unknowns to a group."""
+    size, window = max(padded(search.size * 5 // 8), 32), max(search.window - 16, 24)
+    return Search(JOINT_PATCH, size, window, min(search.stride, JOINT_PATCH))
 
 
 def kept_share(known: Bools) -> float:
@@ -195,7 +203,7 @@ def _refine(
         if not since_search:
             search = stage.searches[((index + 1) * len(stage.searches) - 1) // stage.rounds]
             if layers.shape[3] > 1:
-                search = Search(5, search.size, search.window, min(search.stride, 4))
+                search = _joint(search)
             search = replace(search, patch=search.patch + step // layers.shape[3])
             groups = find_groups(layers, search, turn=turn, wanted=wanted)
         last = index == stage.rounds - 1

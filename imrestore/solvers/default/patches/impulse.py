@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, structs
 from scipy import ndimage
 
 from imrestore.core.arrays import Bools, Floats
@@ -15,6 +15,7 @@ from imrestore.core.tiling import TileSize, Window, sample, solve_in_tiles
 from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays
 from imrestore.estimation.impulses.extremes import extreme_prior
 from imrestore.estimation.impulses.screening import (
+    COUNTABLE_RATE,
     FAR,
     NOTABLE_RATE,
     UNKNOWN_RATE,
@@ -29,7 +30,15 @@ from imrestore.estimation.impulses.text import find_print
 from imrestore.priors.patches.fill import MOST_JOINT_CHANNELS, Effort, fill_holes
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning
-from imrestore.solvers.default.patches.posterior import Observation, infer, rank_outliers, vote
+from imrestore.solvers.default.patches.posterior import (
+    SMALL_JOINT_PATCH,
+    Observation,
+    infer,
+    judge,
+    rank_outliers,
+    standing_out,
+    vote,
+)
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
 Noise = Literal["auto", "salt-pepper", "random", "mixed"]
@@ -45,8 +54,13 @@ WIDEST_SWING = 1024.0
 MARGIN = 24
 # Extremes above this are filled untested. Higher spares more highlights, and takes longer.
 SURE_PRIOR = 0.9
+MOOT = 2.0  # in levels; a doubtful extreme that is so near to its prediction stays untested
 # Denser noise leaves no blank paper to compare the dots of print with, and hides stars.
 MOST_FOR_SCENES = 0.03
+# Over so many pixels, half the rounds and smaller patches are three times as quick. They cost
+# about 1 dB in 50, which does not show at that size.
+LARGE = 4e6
+GLANCE = 150_000  # samples; more count rare impulses more exactly, and take longer
 
 
 class ImpulseParameters(Parameters, frozen=True, kw_only=True):
@@ -70,28 +84,37 @@ def solve(problem: Problem, parameters: ImpulseParameters) -> Solution:
     (low, high), stretch = measured["ends"], measured["centring"]
     black, span = max(stretch.apply(low), -WIDEST_SWING), min(256 * stretch.gain, 2 * WIDEST_SWING)
     step = 1 if measured["frame"] else MOST_JOINT_CHANNELS
-    starts, counted, found, sizes = range(0, observed.shape[2], step), [], [], []
+    starts, tallies = range(0, observed.shape[2], step), []
+    if is_large := observed.shape[0] * observed.shape[1] > LARGE:
+        parameters = structs.replace(parameters, rounds=max(parameters.rounds // 2, 1))
 
     def mend(part: Floats, progress: Progress) -> Floats:
-        sizes.append(part.size)
         if measured["frame"]:
             hits = find_cosmic_rays(part, measured["8-bit"])
-            found.append(Rates(0, 0, float(hits.mean())))
+            tallies.append((part.size, Rates(0, 0, float(hits.mean())), Rates(0, 0, 0)))
             return fill_along_lines(part, hits)
         scaled = np.clip(stretch.apply(part), -WIDEST_SWING, WIDEST_SWING)
         data = _examine(scaled, part == low, part == high, span, noise, measured.get("rates"))
+        data = replace(data, joint_patch=SMALL_JOINT_PATCH) if is_large else data
         estimate, struck, rates = _mend_photograph(data, black, parameters, progress)
-        counted.append(data.rates)
-        found.append(rates)
-        return np.where(struck, stretch.undo(estimate).clip(low, high), part)
+        tallies.append((part.size, rates, data.rates))
+        mended = part.copy()
+        mended[struck] = stretch.undo(estimate[struck]).clip(low, high)
+        return mended
 
     def mend_tile(window: Window, progress: Progress) -> Floats:
         parts = enumerate(observed[window][..., start : start + step] for start in starts)
         return np.dstack([mend(part, part_of(progress, n, len(starts))) for n, part in parts])
 
     image = solve_in_tiles(
-        mend_tile, observed.shape, problem.progress, margin=MARGIN, size=parameters.tile
+        mend_tile,
+        observed.shape,
+        problem.progress,
+        margin=MARGIN,
+        size=parameters.tile,
+        threaded=is_large,
     )
+    sizes, found, counted = zip(*sorted(tallies), strict=True)  # Threads finish in any order.
     estimates = _describe(Rates(*np.average(found, 0, sizes).tolist()))
     if measured["frame"]:
         estimates["noise"] = "cosmic-rays"
@@ -161,6 +184,11 @@ def _examine(
     image: Floats, lowest: Bools, highest: Bools, span: float, noise: Noise, rates: Rates | None
 ) -> Observation:
     """Count the impulses unless their `rates` are known, and judge common extremes."""
+    if not rates and image.size > 2 * GLANCE:
+        # Strips suffice to tell that impulses are rare, as in most large pictures.
+        rows = np.arange(len(image)) // 32 % (image.size // GLANCE) == 1
+        glance = _examine(image[rows], lowest[rows], highest[rows], span, noise, None).rates
+        rates = glance if max(glance) < COUNTABLE_RATE / 2 else None
     pepper, salt, random = rates or Rates(0, 0, 0)
     if not rates and noise != "random":
         pepper, salt = extreme_rates(image, lowest, highest)
@@ -185,25 +213,24 @@ def _mend(
         data = replace(data, whole_pixels=_strikes_whole_pixels(probability > 0.5))
         start = image + np.clip(2 * probability - 0.3, 0, 1) * (mean - image)
         rounds = max(round(parameters.rounds * (0.7 + rates.total)), 2)
-        estimate, probability, rates = infer(
-            data, start, probability, search, rounds, None, progress
-        )
+        estimate, probability, rates = infer(data, start, probability, search, rounds, progress)
         return estimate, probability > MENDED_PROBABILITY, rates
     holes = prior > 0.5
-    candidates = (rank_outliers(image, ~holes) | (prior > 0)) & ~data.settled
+    estimate, outliers = image, rank_outliers(image, ~holes) & ~data.settled
+    if holes.any() and not holes.all(axis=(0, 1)).any():
+        estimate = _fill(image, holes, parameters, progress)
+    candidates = (standing_out(estimate, outliers) | (prior > 0)) & ~data.settled
+    candidates &= prior < SURE_PRIOR
+    # Beside a clipped area, it is all one whether an extreme is noise.
+    moot = candidates & holes & (np.abs(estimate - image) < MOOT)
+    candidates &= ~moot
     if not rates.random:
         candidates &= data.lowest | data.highest
+    if not candidates.any():
+        return estimate, holes & ~moot, rates
     data = replace(data, whole_pixels=_strikes_whole_pixels(holes))
-    estimate, probability = image, np.where(candidates, np.maximum(prior, 0.01), prior)
-    if holes.any() and not holes.all(axis=(0, 1)).any():
-        estimate = _fill(image, holes, parameters, part_of(progress, 0, 1.25))
-    candidates &= prior < SURE_PRIOR
-    if candidates.any():
-        rounds, judging = max(parameters.rounds // 2, 2), part_of(progress, 4, 5)
-        estimate, probability, _ = infer(
-            data, estimate, probability, search, rounds, candidates, judging
-        )
-    return estimate, probability > 0.5, rates
+    estimate, struck = judge(data, estimate, candidates, search, max(parameters.rounds // 2, 2))
+    return estimate, struck & ~moot, rates
 
 
 def _strikes_whole_pixels(struck: Bools) -> bool:
