@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from imrestore.core.arrays import Array, Bools, Floats, Shape
+from imrestore.core.threads import thread_map
 from imrestore.operators.base import Linear, Operator, conjugate_gradients
 from imrestore.operators.dct import Dct
 from imrestore.operators.kernels import as_kernel
@@ -17,7 +18,8 @@ FIT_ITERATIONS = 100  # a safeguard for tiny weights, at which the borders conve
 FIT_TOLERANCE = 1e-3  # of the first gradient: a solver's next round mends the rest
 PRECONDITIONER_FLOOR = 1e-2  # lower suits the interior better, and amplifies the borders
 # On the guess beyond the frame, and on that within it: fewer are quicker, and ring for longer.
-EDGE_STEPS, UNSEEN_STEPS = 12, 4
+EDGE_STEPS, UNSEEN_STEPS = 8, 4
+SMALL_CANVAS = 20_000  # pixels; its strips overlap so much that they need more sweeps
 
 
 class Blur(Operator):
@@ -153,9 +155,11 @@ class OpenBlur(Operator):
         inverse, fitted = 1 / power, np.empty_like(estimate)
         spread = fft.irfft2(inverse, self.input_shape[:2])
         strips = [self._strip(spread, axis) for axis in AXES]
-        # Plane by plane, the transforms stay in the processor's cache and take half the time.
-        for channel, free in enumerate(self._free):
-            plane, seen = estimate[..., channel], observed[..., channel]
+        strips *= 3 if spread.size < SMALL_CANVAS else 1
+        gains = response.conj() * inverse
+
+        def fit_plane(channel: int) -> None:
+            plane, seen, free = estimate[..., channel], observed[..., channel], self._free[channel]
             expected = _filter(plane, response)
             if channel not in self._blurred:
                 self._blurred[channel] = expected.copy()
@@ -170,7 +174,10 @@ class OpenBlur(Operator):
                 descent = matrix(expected - blurred)
                 blurred += conjugate_gradients(matrix, descent, UNSEEN_STEPS, 0, precondition)
             np.maximum(blurred[self.frame], seen, out=blurred[self.frame])
-            fitted[..., channel] = plane + _filter(blurred - expected, response.conj() * inverse)
+            fitted[..., channel] = plane + _filter(blurred - expected, gains)
+
+        # Plane by plane, the transforms stay in the processor's cache and take half the time.
+        thread_map(fit_plane, range(estimate.shape[2]))
         return fitted
 
     def _strip(self, spread: Floats, axis: int) -> tuple[tuple[Array | slice, ...], Linear]:

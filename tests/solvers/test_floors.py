@@ -110,16 +110,16 @@ PATHS = {
     "random impulses": (lambda: mended("random", 0.2), 32.74),
     "scattered holes": (lambda: filled(SMALL, SCATTERED), 27.65),
     "stroke": (lambda: filled(FACE, brush_stroke(11, 0, 96) > 0), 25.19),
-    "blur": (lambda: sharpened(CAMERA), 32.96),
-    "blur, best": (lambda: sharpened(CAMERA[:64, :64], preset="best"), 34.00),
-    "blur and JPEG": (lambda: sharpened(CAMERA, lambda image: jpeg(image, 70)), 27.89),
-    "blur and highlights": (lambda: sharpened(lights()), 32.37),
-    "blind": (sharpened_blindly, 26.44),
-    "wrong PSF": (sharpened_roughly, 60.33),
+    "blur": (lambda: sharpened(CAMERA), 33.03),
+    "blur, best": (lambda: sharpened(CAMERA[:64, :64], preset="best"), 34.24),
+    "blur and JPEG": (lambda: sharpened(CAMERA, lambda image: jpeg(image, 70)), 27.86),
+    "blur and highlights": (lambda: sharpened(lights()), 32.38),
+    "blind": (sharpened_blindly, 26.98),
+    "wrong PSF": (sharpened_roughly, 58.14),
     "upscale": (enlarged, 30.56),
     "upscale a JPEG": (lambda: enlarged(lambda image: jpeg(image, 50)), 25.09),
     "upscale, best": (lambda: enlarged(preset="best"), 30.56),
-    "cs-recover": (recovered, 27.81),
+    "cs-recover": (recovered, 27.78),
 }
 
 

@@ -1,5 +1,6 @@
 """Deconvolution, with a PSF that was given or estimated."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from imrestore.core.tiling import (
     solve_in_tiles,
     spread_crops,
 )
+from imrestore.estimation.blur.likelihood import principal_axes
 from imrestore.estimation.blur.overlays import find_overlays
 from imrestore.estimation.impulses.screening import shows_sky
 from imrestore.estimation.noise.observed import CLIPPED, LEAST_CLIPPED, noise_behind
@@ -32,12 +34,16 @@ from imrestore.solvers.default.patches.inverse import Descent, invert, smooth_st
 from imrestore.solvers.interface import Denoiser, Parameters, Problem, Solution, Solver
 
 LEAST_SIGMA = 0.4  # 8-bit rounding leaves nearly this much, and no kernel is known more exactly
-# The noise that the shrinkage assumes in the first round, and in the last for each root of sigma.
-# A higher start settles ringing; a higher end leaves less texture, and less noise.
-FIRST_STRENGTH, LAST_STRENGTH = 18.0, 3.0
+# The noise that the prior assumes in the first round, for each pixel of the PSF's RMS radius and
+# within these bounds: higher settles a long streak's ghosts, and leaves fewer rounds for detail.
+FIRST_STRENGTH, FIRST_BOUNDS = 10.5, (20.0, 50.0)
+# `rounds` are for a start this high; others take in proportion, within these shares.
+USUAL_FIRST, ROUNDS_BOUNDS = 33.0, (0.7, 1.2)
+LAST_STRENGTH = 3.0  # for each root of sigma; higher leaves less texture, and less noise
 # Larger patches find fewer good matches; smaller ones see less structure. These and the defaults
 # were chosen on six photographs of scikit-image and GB82, under four blurs.
-PATCH, EXCESS, MOMENTUM = 5, 1.3, 0.65
+PATCH, EXCESS, MOMENTUM = 5, 1.3, 0.73
+COLOUR_EVERY = 2  # It saves a fifth of the time, for 0.03 dB.
 # Of the fit, for a kernel that lets no noise through and for a chain. More is softer, and safer.
 LEAST_DAMPING, USUAL_DAMPING = 0.16, 0.55
 # A shorter PSF leaves no ghosts, and removing them would cost faint texture: up to 1 dB.
@@ -56,7 +62,7 @@ FLAT = 0.4
 
 class DeblurParameters(Parameters, frozen=True, kw_only=True):
     sigma: tuning.Sigma = None
-    rounds: tuning.Rounds = 12
+    rounds: tuning.Rounds = 14
     group_size: tuning.GroupSize = 24
     window: tuning.SearchWindow = 24
     stride: tuning.Stride = 5
@@ -78,13 +84,15 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
         return Solution(image=observed, estimates=estimates, warnings=[warning], measured=measured)
     gain = measured["contrast"].gain
     noise = max(sigma * gain, LEAST_SIGMA)
+    first = float(np.clip(FIRST_STRENGTH * _radius(blur), *FIRST_BOUNDS))
     strength = (
-        max(FIRST_STRENGTH, 2 * noise) / gain,
+        max(first, 2 * noise) / gain,
         max(LAST_STRENGTH * noise**0.5, 0.7 * noise) / gain,
     )
     variance, assumed = (noise / gain) ** 2, min(noise / gain, most)
     damping = _damping(blur, variance / strength[1] ** 2) * variance
-    descent = Descent(parameters.rounds, strength, damping, MOMENTUM)
+    share = np.clip(first / USUAL_FIRST, *ROUNDS_BOUNDS)
+    descent = Descent(round(share * parameters.rounds), strength, damping, MOMENTUM)
     descent = descent.for_network() if problem.prior else descent
     if not isinstance(blur, Blur):
         start = smooth_start(problem.operator, observed, descent.damping / strength[0] ** 2)
@@ -100,7 +108,7 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
         )
     return Solution(
         image=image,
-        iterations=parameters.rounds,
+        iterations=descent.rounds,
         stopped="schedule finished",
         estimates=estimates,
         measured=measured,
@@ -108,11 +116,15 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
     )
 
 
-def _prior(problem: Problem, parameters: DeblurParameters, floor: Floats | None = None) -> Denoiser:
+def _prior(
+    problem: Problem, parameters: DeblurParameters, floor: Floats | float = -math.inf
+) -> Denoiser:
     search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
+    if problem.operator_estimated:  # Its errors leave ghosts, which larger patches see through.
+        search = replace(search, patch=PATCH + 1, size=search.size + 8)
     channels = problem.observed.shape[2]
-    prior = problem.prior or patch_prior(search, EXCESS, channels, parameters.network)
-    return prior if floor is None else lambda image, sigma: np.maximum(prior(image, sigma), floor)
+    prior = problem.prior or patch_prior(search, EXCESS, channels, parameters.network, COLOUR_EVERY)
+    return lambda image, sigma: np.maximum(prior(image, sigma), floor)
 
 
 def _measure(problem: Problem, with_sigma: bool) -> dict[str, Any]:
@@ -135,6 +147,12 @@ def _measure(problem: Problem, with_sigma: bool) -> dict[str, Any]:
         "sky": sky,
         "refuted": np.mean(sharp) > REFUTING_SHARE,
     }
+
+
+def _radius(operator: Operator) -> float:
+    if not isinstance(operator, Blur):
+        return math.inf
+    return float(np.sqrt(principal_axes(np.abs(operator.kernel))[0].sum()))
 
 
 def _damping(operator: Operator, noise_ratio: float) -> float:
@@ -174,7 +192,9 @@ def _deblur_tile(
         return filled
     if sharp.any():
         start, blurred = pyramid_fill(filled, ~sharp), np.where(sharp, -np.inf, blurred)
-    operator, floor = OpenBlur(blurred.shape, blur.kernel, unseen | sharp), None
+    operator = OpenBlur(blurred.shape, blur.kernel, unseen | sharp)
+    # No light is negative, which stops a bright point from ringing.
+    floor: Floats | float = 0.0 if problem.bounded else -math.inf
     if problem.measured["sky"]:  # Sources add light, so nothing is darker than the sky about it.
         side = 4 * blur.reach + 1
         floor = operator.extend(ndimage.minimum_filter(soften(filled), (side, side, 1)))
@@ -197,7 +217,7 @@ SOLVER = Solver(
     parameters=DeblurParameters,
     solve=solve,
     presets={
-        "fast": {"rounds": 7, "group_size": 16, "window": 16},
+        "fast": {"rounds": 9, "group_size": 16, "window": 16},
         "best": {"rounds": 20, "group_size": 32, "window": 32, "stride": 4, "network": True},
     },
 )

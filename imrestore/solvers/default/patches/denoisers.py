@@ -32,14 +32,16 @@ class Shrinkage:
     """Wiener-filters groups of similar patches, which it finds anew every few rounds.
 
     `planes` are what a patch is cut from: brightness and colour differences, each channel, or
-    all channels at once.
+    all channels at once. Colour differences settle soon, and move in one round of `colour_every`.
     """
 
     search: Search
     excess: float  # Above 1 it removes faint artefacts sooner, and faint texture with them.
     planes: Literal["colour", "channels", "joint"] = "colour"
+    colour_every: int = 1
+    _colours: dict[tuple[int, int], list[Floats]] = field(default_factory=dict)
     _round: int = 0
-    _groups: dict[tuple[int, int, Search], Groups] = field(default_factory=dict)
+    _groups: dict[tuple[tuple[int, int], Search], Groups] = field(default_factory=dict)
 
     def __call__(self, image: Floats, sigma: float) -> Floats:
         if self._round % ROUNDS_PER_SEARCH == 0:
@@ -50,20 +52,24 @@ class Shrinkage:
         return smooth
 
     def _tile(self, image: Floats, sigma: float, window: Window, _: Progress) -> Floats:
-        tile, search = image[window], self.search
-        if self.planes == "colour":
-            planes = colour.split(tile)
-        else:
-            planes = [tile] if self.planes == "joint" else np.dsplit(tile, tile.shape[2])
-        results = []
-        for plane in planes:
-            if (key := (window[0].start, window[1].start, search)) not in self._groups:
+        tile, corner = image[window], (window[0].start, window[1].start)
+
+        def shrunk(plane: Floats, search: Search) -> Floats:
+            if (corner, search) not in self._groups:
                 turn = self._round // ROUNDS_PER_SEARCH
-                self._groups[key] = find_groups(planes, search, turn=turn)
-            results.append(shrink(self._groups[key], plane, sigma**2, excess=self.excess))
-            if self.planes == "colour" and len(planes) == 3:
-                search = Search(COLOUR_PATCH, COLOUR_SIZE, search.window, COLOUR_STRIDE)
-        return colour.merge(results) if self.planes == "colour" else np.dstack(results)
+                self._groups[corner, search] = find_groups(planes, search, turn=turn)
+            return shrink(self._groups[corner, search], plane, sigma**2, excess=self.excess)
+
+        if self.planes != "colour":
+            planes = [tile] if self.planes == "joint" else np.dsplit(tile, tile.shape[2])
+            return np.dstack([shrunk(plane, self.search) for plane in planes])
+        planes = colour.split(tile)
+        if len(planes) != 3:  # Bands may differ in fine detail.
+            return colour.merge([shrunk(plane, self.search) for plane in planes])
+        if (self._round + 1) % self.colour_every == 0 or corner not in self._colours:
+            coarse = Search(COLOUR_PATCH, COLOUR_SIZE, self.search.window, COLOUR_STRIDE)
+            self._colours[corner] = [shrunk(plane, coarse) for plane in planes[1:]]
+        return colour.merge([shrunk(planes[0], self.search), *self._colours[corner]])
 
 
 def with_network(prior: Denoiser, network: Denoiser = denoise) -> Denoiser:
@@ -77,11 +83,13 @@ def with_network(prior: Denoiser, network: Denoiser = denoise) -> Denoiser:
     return both
 
 
-def patch_prior(search: Search, excess: float, channels: int, ensemble: bool) -> Denoiser:
+def patch_prior(
+    search: Search, excess: float, channels: int, ensemble: bool, colour_every: int = 1
+) -> Denoiser:
     """Return the groups' prior; as an `ensemble`, its mean with smaller patches and the network."""
-    usual = Shrinkage(search, excess)
     if not ensemble:
-        return usual
+        return Shrinkage(search, excess, colour_every=colour_every)
+    usual = Shrinkage(search, excess)
     side = JOINT_PATCH if channels == 3 else search.patch - 1
     small = replace(search, patch=side, stride=min(search.stride, side))
     other = Shrinkage(small, excess, "joint" if channels == 3 else "colour")

@@ -37,7 +37,7 @@ class Descent:
         It takes the fit's errors for detail, so it is told more and driven less. Chosen with our
         own network, which gains 0.3 to 1 dB by it.
         """
-        strength = 2.5 * self.strength[0], max(self.strength[1], least)
+        strength = 2 * self.strength[0], max(self.strength[1], least)
         return replace(
             self, strength=strength, damping=2.5 * self.damping, momentum=0.45, stretch=1.0
         )
