@@ -1,7 +1,8 @@
 """Render labelled pairs of plots and documents, for `benchmarks.screenshots`.
 
 Each is a PDF made by matplotlib. Under same/, PDFium drew one picture, and poppler's Splash, cairo
-or matplotlib's own Agg the other. Under different/, one thing was changed.
+or matplotlib's own Agg the other. Under different/, one thing was changed, and perhaps
+the renderer too.
 """
 
 import random
@@ -84,8 +85,9 @@ def write_pairs(folder: Path, seed: int) -> None:
                 for change in changes:
                     others["different", change] = drawn(figure(kind, data, change), "pdfium", dpi)
                 change = chance.choice(changes)
-                both = drawn(figure(kind, data, change), "cairo", dpi)
-                others["different", f"{change}-under-cairo"] = both
+                for renderer in ("cairo", "agg"):
+                    both = drawn(figure(kind, data, change), renderer, dpi)
+                    others["different", f"{change}-under-{renderer}"] = both
             for (label, name), other in others.items():
                 for side, picture in (("ref", reference), ("new", other)):
                     look = f"{kind}-{font.replace(' ', '')}-{size}-{dpi}"

@@ -84,8 +84,8 @@ _RIM = 11  # A window's side. Things that shift in or out of view disturb the te
 def visibility(both: Floats, lumas: list[Floats], unseen: Bools | None) -> Floats:
     """Return for each cell how many times the difference exceeds what rendering explains.
 
-    The three planes are by the five tests, by the strict ones, and by the five but only where
-    there is no thin straight line in both images.
+    The three planes are by the five tests; by the strict ones; and by what holds under another
+    renderer too: shape, ink and colour, away from the thin straight lines that both images have.
 
     `both` is (2, channels, height, width) in levels of 255, with `MARGIN` around whole cells. Each
     of `lumas` is the (2, height, width) brightness over one background. `unseen` is what lies
@@ -157,14 +157,12 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
         lone = enlarged(is_alone) & (shape * scale > _LONE_SHAPE)
         tests["lone mark"] = residuals.outside_range(levels, 1, 3) * lone * scale
     aliased = _aliased(levels, changed)
-    usual = np.maximum.reduce(
-        [
-            block_maxima(tests[name], CELL)
-            / np.where(aliased, loose, np.minimum(calm + rise * noise, most))
-            for name, (calm, rise, most, loose) in _THRESHOLDS.items()
-            if name in tests
-        ]
-    )
+    ratios = {
+        name: block_maxima(tests[name], CELL)
+        / np.where(aliased, loose, np.minimum(calm + rise * noise, most))
+        for name, (calm, rise, most, loose) in _THRESHOLDS.items()
+        if name in tests
+    }
     turned = np.ascontiguousarray(levels.swapaxes(1, 2))
     across, ruled = _lines(levels, enlarged(aliased))
     down, ruled_down = _lines(turned, enlarged(aliased.T))
@@ -173,7 +171,10 @@ def _ratios(luma: Floats, colour: Floats, unseen: Bools | None) -> list[Floats]:
         stray * (stray > _LEAST_INK) * scale / _STRAY_SHARE, np.maximum(across, down.T)
     )
     strict = block_maxima(strict * (scale > 0), CELL)
-    return [usual, strict, usual * ~block_maxima(ruled | ruled_down.T, CELL)]
+    sturdy = reduce(
+        np.maximum, (ratios[name] for name in ("shape", "ink", "colour"))
+    ) * ~block_maxima(ruled | ruled_down.T, CELL)
+    return [reduce(np.maximum, ratios.values()), strict, sturdy]
 
 
 def _shapes(phases: Array, blurred: Array, most: Array) -> Array:
@@ -211,6 +212,7 @@ def _aliased(levels: Array, changed: Bools) -> Bools:
     """Return the cells in which the changed edges are anti-aliased in one image only."""
     low, high = erode(levels, 3, 3), dilate(levels, 3, 3)
     blended = (np.minimum(levels - low, high - levels) > _LEAST_LEVELS) & changed
+    blended &= (high - low).min(axis=0) > _LEAST_LEVELS  # An edge that is gone is not unsmoothed.
     counts = [window_sums(cell_sums(side), 5, 5) for side in blended]
     fewer, more = np.minimum(*counts), np.maximum(*counts)
     aliased: Bools = (more >= _ALIASED_PIXELS) & (4 * fewer < more)

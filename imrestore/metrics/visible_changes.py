@@ -2,7 +2,8 @@
 
 A change is somewhere; rendering noise is everywhere. So what counts depends on the share of the
 page's detail that was drawn anew, and on how roughly. On a still page the strict tests apply. On
-one from another renderer, a change must stand out from that renderer's own noise.
+one from another renderer, a change must stand out from that renderer's own noise,
+and text may drift along its lines.
 """
 
 import math
@@ -18,6 +19,7 @@ from imrestore.metrics import boxes
 from imrestore.metrics.alignment import LEAST_ROWS, Alignment, align
 from imrestore.metrics.boxes import Box, block_maxima, bounds_of, connected_boxes
 from imrestore.metrics.differences import differences
+from imrestore.metrics.drift import undrifted
 from imrestore.metrics.pair import Pair
 from imrestore.metrics.residuals import CELL
 from imrestore.metrics.visibility import EDGE, LEAST_DIFFERENCE, MARGIN, visibility
@@ -28,11 +30,14 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 # Between these shares of its detail, a page turns from still to redrawn. Lower ones would take one
 # moved field for noise; higher ones, a plot whose labels alone were drawn otherwise for a change.
 _SHARES = 0.2, 0.3
+_CHANGED_CELLS = 16  # A glyph or two, which must not pass for the noise of a small picture.
 _LEAST_REDRAWN = 60  # In cells: a few words. Fewer tell nothing of the renderer.
-# Between these strengths of the roughest tenth, noise turns from a shift to another renderer's,
-# and the thresholds rise so many times. More would miss a changed digit. Thin lines get more,
-# since renderers snap their width to whole pixels or do not.
-_ROUGHNESS, _LENIENCE, _LINE_LENIENCE = (0.25, 0.42), 1.7, 4.5
+# Between these mean strengths of what was redrawn, each counted up to the third, noise turns from
+# a shift's to another renderer's. Lower ones would miss a small digit on a shifted page.
+_ROUGHNESS, _ROUGHEST = (0.115, 0.15), 0.6
+# The thresholds of `visibility`'s planes then rise so many times; more would miss a changed digit.
+# The first has thin lines, which renderers snap to whole pixels or do not, and what hinting moves.
+_LENIENCE = np.array([4.5, 1, 1.7], np.float32)[:, None, None]
 
 
 class Change(NamedTuple):
@@ -95,10 +100,8 @@ def _may_have_moved(pair: Pair, sensitivity: float) -> bool:
         return True
     # The tile that differs most can tell, and then the rest is judged only in its new place.
     worst = max(pair.frame.cut(*_TILE), key=lambda tile: _errors(pair, tile).sum())
-    if found := pair.once(_tested, worst):
-        usual, _, unruled = found.ratios
-        if is_tall(np.maximum(usual / _LINE_LENIENCE, unruled / _LENIENCE)):
-            return True
+    if (found := pair.once(_tested, worst)) and is_tall((found.ratios / _LENIENCE)[::2].max(0)):
+        return True
     return is_tall(pair.once(_strengths))
 
 
@@ -129,25 +132,36 @@ def _errors(pair: Pair, tile: Box) -> Floats:
 
 def _strengths(pair: Pair) -> Floats:
     """Return the strength of the change in each cell."""
-    ratios = np.zeros((3, *pair.frame.reduced(CELL).shape), np.float32)
-    redrawn = np.zeros(ratios.shape[1:], bool)
     tiles = pair.frame.cut(*_TILE)
-    pair.once(differences)  # Before the threads, which would each make it.
-    for found in filter(None, thread_map(partial(pair.once, _tested), tiles)):
-        ratios[:, *found.cells.slices], redrawn[found.cells.slices] = found.ratios, found.redrawn
-    usual, strict, unruled = ratios
+    ratios, redrawn = _assembled(pair, tiles)
     count, details = int(redrawn.sum()), 0
     for tile in tiles:
         if count <= _SHARES[0] * details:  # The rest of a still page need not be looked at.
-            return np.maximum(usual, strict)
+            return np.asarray(ratios[:2].max(axis=0))
         details += int(_details(pair, tile.reduced(CELL)).sum())
     anew = np.interp(count / max(details, 1), _SHARES, (0, 1))
-    roughness = np.quantile(usual[redrawn], 0.9) if count >= _LEAST_REDRAWN else 0
-    lenience = anew * np.interp(roughness, _ROUGHNESS, (0, 1))
-    usual /= 1 + lenience * (_LINE_LENIENCE - 1)
-    unruled /= 1 + lenience * (_LENIENCE - 1)
-    strict *= 1 - anew
-    return np.asarray(ratios.max(axis=0))
+    noise = np.sort(ratios[0][redrawn])[:-_CHANGED_CELLS].clip(0, _ROUGHEST)
+    roughness = noise.mean() if count >= _LEAST_REDRAWN else 0
+    foreign = anew * np.interp(roughness, _ROUGHNESS, (0, 1))
+    weights = (1 / (1 + foreign * (_LENIENCE - 1))).astype(np.float32)
+    weights[1] = 1 - anew
+    strengths: Floats = (ratios * weights).max(axis=0)
+    if foreign > 0.5 and strengths.max() > 1 and (followed := undrifted(pair)):
+        due = [tile for tile in tiles if strengths[tile.reduced(CELL).slices].max() > 1]
+        again = (_assembled(followed, due)[0] * weights).max(axis=0)
+        for place in (tile.reduced(CELL).slices for tile in due):
+            strengths[place] = again[place]
+    return strengths
+
+
+def _assembled(pair: Pair, tiles: list[Box]) -> tuple[Floats, Bools]:
+    """Return the planes of `visibility` and the redrawn cells of the page, from these tiles."""
+    ratios = np.zeros((3, *pair.frame.reduced(CELL).shape), np.float32)
+    redrawn = np.zeros(ratios.shape[1:], bool)
+    pair.once(differences)  # Before the threads, which would each make it.
+    for found in filter(None, thread_map(partial(pair.once, _tested), tiles)):
+        ratios[:, *found.cells.slices], redrawn[found.cells.slices] = found.ratios, found.redrawn
+    return ratios, redrawn
 
 
 def _details(pair: Pair, cells: Box, moved: bool = False) -> Bools:

@@ -208,13 +208,13 @@ def test_one_label_may_still_be_placed_otherwise(left):
     assert visible_changes(form(), form(left=left)) == 0
 
 
-def typeset(text, snapped, ink=0):
+def typeset(text, snapped, ink=0, stretch=1):
     """Lines of text, with each glyph at its exact place or at the nearest whole pixel."""
     page, font = Image.new("L", (8 * 200, 8 * 130), 255), ImageFont.load_default(8 * 13)
     for row in range(6):
         line = text if row == 2 else "Goods will be sent in 14 days"
         for index, glyph in enumerate(line):
-            x, y = 80 + 3 * row + font.getlength(line[:index]), 60 + 147 * row
+            x, y = 80 + 3 * row + stretch * font.getlength(line[:index]), 60 + 147 * row
             place = (8 * round(x / 8), 8 * round(y / 8)) if snapped else (x, y)
             ImageDraw.Draw(page).text(place, glyph, ink, font)
     return np.array(page.reduce(8))
@@ -225,5 +225,25 @@ def test_another_renderer_is_forgiven_but_not_a_change_under_it(monkeypatch):
     assert visible_changes(page, typeset(TEXT, 1)) == 0
     assert visible_changes(page, typeset(TEXT.replace("6", "4"), 1)) > 0
     assert visible_changes(page, typeset(TEXT, 0, ink=70)) > 0
-    monkeypatch.setattr("imrestore.metrics.visible_changes._LENIENCE", 1)
+    monkeypatch.setattr("imrestore.metrics.visible_changes._ROUGHNESS", (8, 9))
+    assert visible_changes(page, typeset(TEXT, 1)) > 0
+
+
+@pytest.mark.parametrize("stretch", [0.97, 1.04])
+def test_text_may_drift_along_its_lines_but_not_change(stretch):
+    page = typeset(TEXT, 0)
+    assert visible_changes(page, typeset(TEXT, 1, stretch=stretch)) == 0
+    assert visible_changes(page, typeset(TEXT.replace("6", "4"), 1, stretch=stretch)) > 0
+
+
+def test_neither_a_move_nor_one_pushed_line_is_drift():
+    assert visible_changes(typeset(TEXT, 0), np.roll(typeset(TEXT, 1), 4, axis=1)) > 0
+    pushed = typeset(TEXT, 1)
+    pushed[44:62, 100:] = pushed[44:62, 96:-4]
+    assert visible_changes(typeset(TEXT, 0), pushed) > 0
+
+
+def test_a_lost_rule_counts_under_another_renderer():
+    page = typeset(TEXT, 0)
+    page[122:124, 10:190] = [[205], [135]]
     assert visible_changes(page, typeset(TEXT, 1)) > 0
