@@ -1,4 +1,4 @@
-# CSIM-ALM with the settings of section V-B. See docs/papers/csim-alm.md.
+# CSIM-ALM with the settings of section V-B. See docs/papers.md.
 command: inpaint
 solver:
   name: csim-alm

@@ -1,4 +1,4 @@
-# The CSIM-optimal filter of the CSIM-ALM paper's Table I. See docs/papers/csim-alm.md.
+# The CSIM-optimal filter of the CSIM-ALM paper's Table I. See docs/papers.md.
 command: denoise
 solver:
   name: csim-filter

@@ -1,4 +1,4 @@
-# Algorithm 2 as in section V-B. See docs/papers/csim-inpainting.md.
+# Algorithm 2 as in section V-B. See docs/papers.md.
 command: inpaint
 solver:
   name: csim-curvelet   # or csim-dct

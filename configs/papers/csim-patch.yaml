@@ -1,4 +1,4 @@
-# Algorithm 1 of the CSIM inpainting paper, as in its section V-A. See docs/papers/csim-alm.md.
+# Algorithm 1 of the CSIM inpainting paper, as in its section V-A. See docs/papers.md.
 command: inpaint
 solver:
   name: csim-patch

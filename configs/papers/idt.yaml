@@ -1,4 +1,4 @@
-# Algorithm 2 as in section III-A: one threshold for the whole image. See docs/papers/idt.md.
+# Algorithm 2 as in section III-A: one threshold for the whole image. See docs/papers.md.
 command: denoise-impulse
 solver:
   name: idt

@@ -1,4 +1,4 @@
-# Section 6.2.3 of the SSIM optimisation paper. See docs/papers/ssim-optimization.md.
+# Section 6.2.3 of the SSIM optimisation paper. See docs/papers.md.
 command: deblur
 operator: {kind: blur, kernel: "gaussian:5"}
 solver:

@@ -1,4 +1,4 @@
-# Section 6.2.1 of the SSIM optimisation paper. See docs/papers/ssim-optimization.md.
+# Section 6.2.1 of the SSIM optimisation paper. See docs/papers.md.
 command: denoise
 solver:
   name: ssim-tv

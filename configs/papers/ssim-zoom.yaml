@@ -1,4 +1,4 @@
-# Section 6.2.2 of the SSIM optimisation paper. See docs/papers/ssim-optimization.md.
+# Section 6.2.2 of the SSIM optimisation paper. See docs/papers.md.
 command: upscale
 operator: {kind: downsample, factor: 4}
 solver:

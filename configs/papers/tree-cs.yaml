@@ -1,4 +1,4 @@
-# Algorithm 2 with a fixed step. The paper gives no values; see docs/papers/tree-cs.md.
+# Algorithm 2 with a fixed step. The paper gives no values; see docs/papers.md.
 command: cs-recover
 solver:
   name: tssp

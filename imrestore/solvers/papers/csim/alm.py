@@ -5,6 +5,12 @@ For each patch y with mask M and dictionary D, it minimises over the coefficient
     CSIM(z) + error_weight |z|^2 + weight |s|_1,    z = M x - y,    x = D s
 
 by ADMM on both constraints, with the weight falling from one iteration to the next.
+
+Departures from the paper:
+- Equation 30's shrinkage leaves large values alone; the l1 norm needs soft thresholding.
+- Line 3 resets the known pixels each iteration, so z stays zero. Here they are reset at the end.
+- Lambda is printed as starting above |D|^2, where no step can fail, and rising after every one.
+  Here it starts at 1 for each patch, and rises only after a failed step.
 """
 
 from typing import Annotated

@@ -8,6 +8,10 @@ the covariance of the noisy line y, and c its covariance with the clean line x, 
     ssim-filter:    1 - SSIM(x, h*y)
 
 All three answers are a blend of ``inverse(C) c`` and ``inverse(C) 1``.
+
+The paper states no patch size, overlap or borders. Its unbiased covariance can be indefinite, and a
+closed form for each gain replaces its bisection of equation 42. `directions` is an addition, and so
+is `keep_mean`: without it the CSIM and SSIM filters darken the patch.
 """
 
 from collections.abc import Callable

@@ -5,6 +5,9 @@ For each patch, with H picking its known samples y and dictionary D, it minimise
     CSIM(H x, y) + weight |s|_1,    x = D s
 
 by ADMM, with the weight falling from one iteration to the next.
+
+Equations 13 and 14 invert K only without their stray inverse, and with the count of known samples
+for n. Equation 18's threshold is divided by |D|^2, as its step is.
 """
 
 from typing import Annotated

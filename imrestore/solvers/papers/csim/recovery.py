@@ -1,4 +1,8 @@
-"""Inpainting by sparse recovery of patches: all but the algorithm that recovers them."""
+"""Inpainting by sparse recovery of patches: all but the algorithm that recovers them.
+
+The papers use MATLAB's dictionaries, on the patch as a line; these are separable in two dimensions.
+`centre` is an addition, and so is `smoothness`, since photographs are mostly smooth.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping

@@ -2,6 +2,15 @@
 
 By ADMM it minimises ``CSIM(image, observed) + penalty * sum(|coefficients|)``, with CSIM taken over
 the known pixels and the image equal to the inverse transform, while the penalty falls towards zero.
+
+Departures from the paper:
+- Lines 2 and 3 would pull the holes far from the image, so `fit_known` minimises equation 10
+  exactly. Equations 13 and 14 are corrected as in `patch`.
+- The moving average has no stated size, and is [1 2 1] / 4 along each axis.
+- The penalties are stated. A share of the largest coefficient, the mean, grows with the image.
+- It starts from a smooth fill less its mean, so wide holes converge and flat images stay flat.
+- Borders are mirrored. Curvelets are the uniform discrete ones, a maintained tight frame, and are
+  shrunk by magnitude. Wavelets are an addition.
 """
 
 from collections.abc import Callable

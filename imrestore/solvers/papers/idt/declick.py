@@ -2,6 +2,9 @@
 
 In each frame it seeks the fewest DCT coefficients that agree with the recording, with noise allowed
 only where a click is suspected. Every other sample is returned as it was.
+
+The paper takes the audio as one signal. Frames allow any length, and looking for the clicks first
+leaves clean audio alone.
 """
 
 from typing import Annotated

@@ -1,4 +1,7 @@
-"""The adaptive median filter and the centre-weighted one: IDT's baselines, and its first guess."""
+"""The adaptive median filter and the centre-weighted one: IDT's baselines, and its first guess.
+
+The paper states no settings for the second. It runs three times, as once leaves dense noise.
+"""
 
 from collections.abc import Callable
 from functools import partial

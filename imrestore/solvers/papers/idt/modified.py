@@ -2,6 +2,12 @@
 
 It seeks the fewest DCT coefficients and impulses that add up to the image. Between the two
 thresholdings the signal is clipped to the image's range and smoothed a little.
+
+Departures from the paper:
+- By its rule the noise threshold would barely fall, and the signal's would start at the image's
+  mean. They come from a table, and start low, as the first guess is the median filters' result.
+- Only extremes outside clipped areas are salt or pepper, all of them, and the threshold of random
+  values rises with local roughness. Clean detail is otherwise taken for noise.
 """
 
 from functools import partial

@@ -2,6 +2,14 @@
 
 Both algorithms seek the pair with the fewest non-zero entries in all for which
 ``observed = inverse DCT(coefficients) + noise``. The last axis holds independent channels.
+
+Departures from the paper:
+- Algorithm 1's lines 17 and 18 both use the thresholded pair, as Lemma 1 does, or they would be no
+  projection.
+- Algorithm 2 always takes the inverse DCT of line 14, as line 16 needs samples. It returns the
+  noise, not coefficients, so that clean samples stay exact.
+- It runs its whole schedule. The printed test would stop it while the thresholds are high, when the
+  noise does not change.
 """
 
 from collections.abc import Callable, Iterable

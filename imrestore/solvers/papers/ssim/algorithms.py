@@ -3,6 +3,16 @@
 In ADMM, the regulariser h enters through ``regularise(v, penalty)``, the minimiser of
 ``h(x) + penalty |x - v|^2 / 2``. For a constraint that is the projection. Multipliers are scaled by
 their penalties.
+
+Departures from the paper:
+- I bisects only up to the least-squares answer's value, as the sets are not convex above 1, and
+  returns the last feasible point. A sum of blocks is not quasiconvex, so the image is one block.
+- II works on the gradient itself, not equation 23, so it serves a sum of blocks too. Halved steps
+  replace a start that meets Kantorovich's condition.
+- III takes any operator, not only one that acts block by block, with one Newton step a round for
+  equation 37. Equation 70 gets a few warm-started, accelerated steps on Chambolle's dual.
+- Equations 45 and 74 are solved for their global minimum, not by Newton: see `Dissimilarity.prox`.
+- Misprints: u in equation 51 is v, A(X) in 85 is X, and "Algorithm II" in 54 and 60 is III.
 """
 
 from collections.abc import Callable

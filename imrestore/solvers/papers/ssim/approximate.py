@@ -1,4 +1,8 @@
-"""Keep a few DCT coefficients of each 8x8 block, at the least cost in squared error or SSIM."""
+"""Keep a few DCT coefficients of each 8x8 block, at the least cost in squared error or SSIM.
+
+Section 6.1 runs Algorithm III with each block's weight tuned; this is the closed form of the point
+that it reaches. The block's mean is kept, and is not counted among the coefficients.
+"""
 
 from functools import partial
 from typing import Annotated

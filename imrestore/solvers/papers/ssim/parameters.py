@@ -67,6 +67,7 @@ class SsimParameters(RegularisedParameters, frozen=True, kw_only=True):
     block: Annotated[
         int, Meta(ge=2, description="Side of the SSIM blocks; bisection takes the image as one")
     ] = 8
+    # At the usual 7.65, blocks near the mean brightness keep their noise and the rest go flat.
     stability: Annotated[
         float, Meta(ge=0, le=1e4, description="Square root of SSIM's constant C2, on a 0-255 scale")
     ] = 100.0

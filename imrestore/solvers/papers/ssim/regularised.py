@@ -7,6 +7,10 @@ With pixels from 0 to 1, these solvers find
 
 The fidelity is ``|A x - y|^2``, or the sum over blocks of one minus their SSIM. That sum is scaled
 to the curvature of squared error in a typical block, so that a weight means the same with either.
+
+The mean that the paper subtracts is added back. Section 6.2 tunes weights until the total
+variations agree, which the constrained form does directly. The algorithm `auto` is IV for SSIM
+through a blur or a reduction, and otherwise III.
 """
 
 from collections.abc import Mapping

@@ -2,6 +2,10 @@
 
 It minimises ``misfit(x) + penalty * sum(weights * |x|)`` over the coefficients x, where the misfit
 is ``|A x - y|^2 / 2`` for an A of norm at most 1.
+
+Departures from the paper:
+- The weights scale the thresholds. Equation 9 has the same minimum, and a step 100 times shorter.
+- By default the step follows the curvature, which needs fewer iterations at low rates.
 """
 
 from collections.abc import Callable

@@ -4,6 +4,13 @@ The misfit is ``|A+ (A image - measured)|^2 / 2``, with A+ the pseudo-inverse. F
 that is the paper's ``|A image - measured|^2 / 2``; for other operators it removes their scale and
 conditioning from the problem. MRI's coils keep the paper's misfit: their pseudo-inverse has no
 closed form, and would amplify the noise.
+
+Other departures from the paper:
+- The penalty falls, and each solve starts from the last, which takes far fewer iterations.
+- A tolerance and a limit replace "while d is not 0", which never ends.
+- The image is penalised less its mean, so that a flat one stays flat. Row 0 alone holds that mean,
+  so `cs-measure` always keeps it, where equation 5 picks all rows at random.
+- Without noise the result is made to fit the measurements exactly, as the penalty biases it.
 """
 
 from typing import Annotated

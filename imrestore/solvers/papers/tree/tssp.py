@@ -2,6 +2,9 @@
 
 It minimises ``misfit + penalty * sum(weights * |wavelet coefficients|)``. The weights are small on
 trees, grown from coarse to fine through the coefficients that prove large, and 1 elsewhere.
+
+The roots weigh 0.2, as in line 6, though equation 10 says 0.1. The paper has no values for `roots`,
+`prune` or the wavelet; they were chosen on the camera and astronaut pictures.
 """
 
 from typing import Annotated
