@@ -1,6 +1,7 @@
 """Write docs/commands.md from the commands themselves: `make docs`."""
 
 import inspect
+import re
 from pathlib import Path
 
 import click
@@ -13,27 +14,27 @@ OPENING = """\
 
 <!-- Generated from the commands' own help by `make docs`. -->
 
-An input is a file, a folder, or `-` for standard input. [Restoring](restoring.md) says what is
-kept, [configs](configs.md) what can be set, and [batches](batches.md) how folders are handled.
+`imrestore COMMAND --help` adds details, ranges and examples. An input is a file, a
+[folder](batches.md), or `-` for standard input.
 
-| Exit status | Meaning |
-| --- | --- |
-| 0 | done |
-| 1 | a comparison failed |
-| 2 | bad usage or bad input, in any file of a batch |
-| 130 | interrupted by Ctrl-C |
-| 143 | terminated by SIGTERM |
+The exit status is 0 when done, 1 if a comparison failed, and 2 for bad usage or any bad input.
+It is 130 after Ctrl-C, and 143 after SIGTERM.
 
 ## Shell completion
 
-Add the line for your shell to its start-up file. It completes commands, options and solvers.
+Add the line for your shell to its start-up file.
 
 ```sh
-eval "$(_IMRESTORE_COMPLETE=bash_source imrestore)"   # ~/.bashrc
-eval "$(_IMRESTORE_COMPLETE=zsh_source imrestore)"    # ~/.zshrc
-_IMRESTORE_COMPLETE=fish_source imrestore | source    # ~/.config/fish/completions/imrestore.fish
+eval "$(_IMRESTORE_COMPLETE=bash_source imrestore)"
+eval "$(_IMRESTORE_COMPLETE=zsh_source imrestore)"
+_IMRESTORE_COMPLETE=fish_source imrestore | source
 ```
+
+## Shared options
+
+A command takes all of these unless its section says otherwise.
 """
+RANGE = re.compile(r" \[[^]\s]*x[<>][^]\s]*\]$")
 
 
 def commands():
@@ -47,30 +48,45 @@ def options_of(command):
     return [option.get_help_record(context) for option in options]
 
 
-def table(rows):
-    cells = [(f"`{name}`", " ".join(text.split())) for name, text in rows]
-    lines = [" | ".join(cell.replace("|", r"\|") for cell in row) for row in cells]
-    return "\n".join(f"| {line} |" for line in ["Option | Meaning", "--- | ---", *lines])
+def flags(rows):
+    return ", ".join(f"`{name.split()[0].rstrip(',')}`" for name, _ in rows)
 
 
-def section(name, command, shared):
-    prose, _, examples = inspect.cleandoc(command.help).partition("\b\nExamples:\n")
-    usage = " ".join(command.collect_usage_pieces(click.Context(command)))
+def bullets(rows):
+    return [f"- `{name}`: {RANGE.sub('', ' '.join(text.split()))}" for name, text in rows]
+
+
+def section(name, command, shared, first_with):
+    """`first_with` names, for each option, the command under which it is described."""
+    prose = inspect.cleandoc(command.help).partition("\b\nExamples:\n")[0]
+    arguments = command.collect_usage_pieces(click.Context(command))[1:]
     rows = options_of(command)
-    parts = [f"## {name}", f"`imrestore {name} {usage}`", prose.strip()]
-    if own := [row for row in rows if row not in shared]:
-        parts.append(table(own))
-    if names := [f"`{row[0].split()[0].rstrip(',')}`" for row in rows if row in shared]:
-        everything = len(names) == len(shared)
-        parts.append(f"Shared options: {'all' if everything else ', '.join(names)}.")
-    return "\n\n".join([*parts, f"```sh\n{inspect.cleandoc(chr(10) + examples)}\n```"])
+    own = [row for row in rows if row not in shared]
+    lines = bullets(row for row in own if first_with[row] == name)
+    for other in dict.fromkeys(first_with[row] for row in own):
+        if other != name:
+            lines.append(
+                f"- {flags(row for row in own if first_with[row] == other)}: as in `{other}`."
+            )
+    taken = [row for row in shared if row in rows]
+    lacking = [row for row in shared if row not in rows]
+    if len(taken) < len(lacking):
+        lines.append(f"- Shared options: {flags(taken) or 'none'}.")
+    elif lacking:
+        lines.append(f"- Shared options: all but {flags(lacking)}.")
+    if arguments == ["INPUT..."]:
+        prose = prose.partition("\n\n")[0]
+    else:  # The rest of its help explains the arguments.
+        prose = f"`imrestore {name} {' '.join(arguments)}`\n\n{prose}"
+    return "\n\n".join(filter(None, [f"## {name}", prose.strip(), "\n".join(lines)]))
 
 
 def render():
     found = commands()
     shared = [row for row in options_of(found["denoise"]) if row in options_of(found["inpaint"])]
-    sections = [section(name, command, shared) for name, command in found.items()]
-    return "\n\n".join([OPENING.rstrip(), "## Shared options", table(shared), *sections]) + "\n"
+    first_with = {row: name for name in reversed(found) for row in options_of(found[name])}
+    sections = [section(name, command, shared, first_with) for name, command in found.items()]
+    return "\n\n".join([OPENING.rstrip(), "\n".join(bullets(shared)), *sections]) + "\n"
 
 
 if __name__ == "__main__":
