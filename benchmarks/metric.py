@@ -130,15 +130,14 @@ def write_screens(folder: Path) -> None:
 
 def compare_screens(folder: Path, repeats: int, npm: Path | None) -> None:
     apart(write_screens, folder)
-    gate = [*METRIC, "--metrics", "visible-changes", "base"]
+    gate = [*METRIC, "--metrics=visible-changes", "--max-visible-changes=99", "base"]
     tools = {"`visible-changes`": [*gate, "new"], "the same, on equal files": [*gate, "base"]}
     if npm:
         tools["odiff"] = node(ODIFF, npm, folder / "base", folder / "new")
     rounds = [{name: run(tools[name], folder) for name in tools} for _ in range(repeats + 1)][1:]
-    print(f"\n| {SCREENS} screenshots that differ | seconds | CPU seconds |\n| --- | ---: | ---: |")
+    print(f"\n| {SCREENS} screenshots that differ | seconds |\n| --- | ---: |")
     for name in tools:
-        seconds, cpu = (statistics.median(runs[name][field] for runs in rounds) for field in (0, 1))
-        print(f"| {name} | {seconds:.2f} | {cpu:.2f} |")
+        print(f"| {name} | {statistics.median(runs[name].seconds for runs in rounds):.2f} |")
 
 
 def ssim_gap(runs: dict[str, Run]) -> float:

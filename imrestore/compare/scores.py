@@ -61,6 +61,8 @@ def judge(
         frame = frame_of(reference).within(frame_of(test))
         pair = pair_of(reference, test, criteria, _mask(masks, criteria, frame, index, len(tests)))
         found = pair.once(differences)
+        if not found.pixels and (criteria.ignore or criteria.ignore_mask):
+            raise InputError("every pixel is ignored; leave some of the image to compare")
         values = {
             row: row.measure(pair, **criteria.parameters(row)) if found.changed else row.perfect
             for row in scores

@@ -30,6 +30,7 @@ _PARAMETERS = """Parameters
     channels : {"auto", "bands", "alpha"}
         "auto" takes the last of 2 or 4 channels for alpha, as in a file; with "bands" all count
         alike. Colour is multiplied by alpha, and an opaque alpha is the same as none."""
+_RETURNS = "Returns\n-------\nfloat\n   "
 _EXAMPLE = """Examples
     --------
     >>> import numpy as np
@@ -41,7 +42,7 @@ def _documented(function: Function) -> Function:
     """Fill in what every metric's docstring has."""
     parameters, example = map(inspect.cleandoc, (_PARAMETERS, _EXAMPLE))
     text = inspect.cleandoc(function.__doc__ or "")
-    function.__doc__ = text.format(parameters=parameters, example=example)
+    function.__doc__ = text.format(parameters=parameters, returns=_RETURNS, example=example)
     return function
 
 
@@ -58,10 +59,7 @@ def psnr(
 
     {parameters}
 
-    Returns
-    -------
-    float
-        In decibels; infinity for identical images.
+    {returns} In decibels; infinity for identical images.
 
     {example}
     >>> round(imrestore.psnr(ramp, ramp + 10), 2)
@@ -70,6 +68,7 @@ def psnr(
     return _score("psnr", reference, test, data_range, channel_axis, channels)
 
 
+@_documented
 def mse(
     reference: Array,
     test: Array,
@@ -84,17 +83,11 @@ def mse(
     reference, test, channel_axis, channels
         As in `psnr`.
 
-    Returns
-    -------
-    float
-        In the square of the arrays' own unit; 0 for identical images.
+    {returns} In the square of the arrays' own unit; 0 for identical images.
 
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import imrestore
-    >>> imrestore.mse(np.zeros((8, 8)), np.full((8, 8), 0.5))
-    0.25
+    {example}
+    >>> imrestore.mse(ramp, ramp + 10)
+    100.0
     """
     # Any range leaves the values as they are stored; that of their type also keeps alpha's scale.
     kind = np.asarray(reference).dtype
@@ -118,10 +111,7 @@ def ssim(
 
     {parameters}
 
-    Returns
-    -------
-    float
-        At most 1, which means identical.
+    {returns} At most 1, which means identical.
 
     References
     ----------
@@ -152,10 +142,7 @@ def ms_ssim(
 
     {parameters}
 
-    Returns
-    -------
-    float
-        From 0 to 1, which means identical.
+    {returns} From 0 to 1, which means identical.
 
     References
     ----------
@@ -193,10 +180,7 @@ def csim(
     block : int, optional
         Average the index over squares of this side, each weighted by its pixels.
 
-    Returns
-    -------
-    float
-        At least 0, which means identical.
+    {returns} At least 0, which means identical.
 
     References
     ----------
@@ -228,10 +212,7 @@ def fsim(
 
     {parameters}
 
-    Returns
-    -------
-    float
-        From 0 to 1, which means identical.
+    {returns} From 0 to 1, which means identical.
 
     References
     ----------

@@ -49,10 +49,8 @@ def differences(pair: Pair) -> Differences:
         return pixels, sums, squares.sum(axis=(1, 2)), count, bounds_of(changed, tile)
 
     pixels, sums, squares, changed, boxes = zip(*pair.map(measure), strict=True)
-    if not sum(pixels) and (pair.ignore or pair.ignore_mask is not None):
-        raise InputError("every pixel is ignored; leave some of the image to compare")
     return Differences(
-        sum(pixels) or 1, np.sum(sums, 0), np.sum(squares, 0), sum(changed), union(boxes), cells
+        sum(pixels), np.sum(sums, 0), np.sum(squares, 0), sum(changed), union(boxes), cells
     )
 
 
@@ -74,7 +72,7 @@ def changed_bounds(pair: Pair) -> Box | None:
 def mse(pair: Pair) -> float:
     """Return the mean squared error, in the pair's units."""
     found = pair.once(differences)
-    return float(found.squares.mean() / found.pixels)
+    return float(found.squares.mean() / max(found.pixels, 1))
 
 
 def psnr(pair: Pair) -> float:

@@ -28,13 +28,13 @@ _BLUR = gaussians(0.8)  # Evens out hinting; more would close the gaps between g
 # In levels, for each row of a line. Dearer steps lag behind the text; cheaper ones would stretch
 # one glyph into another.
 _STEP_COST = 40
+_ROWS = 256  # Read at once: memory against the number of calls.
 _BORDER = _MOST + _HEIGHT  # Mirrored around the page, so that no window leaves it.
 
 
 def undrifted(pair: Pair) -> Pair | None:
     """Return the pair with the reference's text where the test image has it, if it has drifted."""
-    strips = pair.frame.cut(pair.frame.width, 256)
-    grey = np.hstack([pair.read(strip).mean(axis=1) * (255 / pair.data_range) for strip in strips])
+    grey = np.hstack([pair.grey(strip) for strip in pair.frame.cut(pair.frame.width, _ROWS)])
     grey = np.pad(rounded(grey.clip(0, 255)), [(0, 0), *[(_BORDER, _BORDER)] * 2], "symmetric")
     if not (lines := _lines(grey, pair.frame)):
         return None

@@ -205,6 +205,10 @@ class Pair:
         _mirror(both.swapaxes(2, 3), rows)
         return both
 
+    def grey(self, box: Box) -> Floats:
+        """Return (2, height, width): the mean of each image's channels, in levels of 255."""
+        return np.asarray(self.read(box).mean(axis=1) * (255 / self.data_range))
+
     def _load(self, both: Floats, box: Box) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
             old, new = self.parts(box)

@@ -2,8 +2,8 @@
 
 A change is somewhere; rendering noise is everywhere. So what counts depends on the share of the
 page's detail that was drawn anew, and on how roughly. On a still page the strict tests apply. On
-one from another renderer, a change must stand out from that renderer's own noise,
-and text may drift along its lines.
+one from another renderer, a change must stand out from that renderer's own noise, and text may
+drift along its lines.
 """
 
 import math
@@ -36,8 +36,9 @@ _LEAST_REDRAWN = 60  # In cells: a few words. Fewer tell nothing of the renderer
 # a shift's to another renderer's. Lower ones would miss a small digit on a shifted page.
 _ROUGHNESS, _ROUGHEST = (0.115, 0.15), 0.6
 # The thresholds of `visibility`'s planes then rise so many times; more would miss a changed digit.
-# The first has thin lines, which renderers snap to whole pixels or do not, and what hinting moves.
+# The first has thin lines, which renderers snap to whole pixels or do not, and slants.
 _LENIENCE = np.array([4.5, 1, 1.7], np.float32)[:, None, None]
+_STRICT = 1  # The plane that counts only on a still page.
 
 
 class Change(NamedTuple):
@@ -100,7 +101,8 @@ def _may_have_moved(pair: Pair, sensitivity: float) -> bool:
         return True
     # The tile that differs most can tell, and then the rest is judged only in its new place.
     worst = max(pair.frame.cut(*_TILE), key=lambda tile: _errors(pair, tile).sum())
-    if (found := pair.once(_tested, worst)) and is_tall((found.ratios / _LENIENCE)[::2].max(0)):
+    found = pair.once(_tested, worst)
+    if found and is_tall(np.delete(found.ratios / _LENIENCE, _STRICT, axis=0).max(axis=0)):
         return True
     return is_tall(pair.once(_strengths))
 
@@ -137,14 +139,14 @@ def _strengths(pair: Pair) -> Floats:
     count, details = int(redrawn.sum()), 0
     for tile in tiles:
         if count <= _SHARES[0] * details:  # The rest of a still page need not be looked at.
-            return np.asarray(ratios[:2].max(axis=0))
+            return np.asarray(ratios.max(axis=0))
         details += int(_details(pair, tile.reduced(CELL)).sum())
     anew = np.interp(count / max(details, 1), _SHARES, (0, 1))
     noise = np.sort(ratios[0][redrawn])[:-_CHANGED_CELLS].clip(0, _ROUGHEST)
     roughness = noise.mean() if count >= _LEAST_REDRAWN else 0
     foreign = anew * np.interp(roughness, _ROUGHNESS, (0, 1))
     weights = (1 / (1 + foreign * (_LENIENCE - 1))).astype(np.float32)
-    weights[1] = 1 - anew
+    weights[_STRICT] = 1 - anew
     strengths: Floats = (ratios * weights).max(axis=0)
     if foreign > 0.5 and strengths.max() > 1 and (followed := undrifted(pair)):
         due = [tile for tile in tiles if strengths[tile.reduced(CELL).slices].max() > 1]
@@ -169,7 +171,7 @@ def _details(pair: Pair, cells: Box, moved: bool = False) -> Bools:
 
     Ink that moves makes some pixels lighter and others darker, as another colour does not.
     """
-    old, new = pair.read(cells.enlarged(CELL).grown(1)).mean(axis=1) * (255 / pair.data_range)
+    old, new = pair.grey(cells.enlarged(CELL).grown(1))
     here, change = old[1:-1, 1:-1], (new - old)[1:-1, 1:-1]
     steps = np.minimum(np.abs(here - old[:-2, 1:-1]), np.abs(here - old[1:-1, :-2]))
     signs = [change > LEAST_DIFFERENCE, change < -LEAST_DIFFERENCE] if moved else []
