@@ -32,6 +32,8 @@ SOURCE_ERROR = 0.05
 PEAK_RANGES = 6.0
 # Sharp dark detail marks a photograph. A higher share admits frames with more bad columns.
 MOST_DARK_DETAIL = 1e-3
+# So does this share of dips so many interquartile ranges deep: more than a sensor has dead pixels.
+MOST_DIPS, DIP_RANGES = 0.02, 3.0
 # Enough levels to follow the noise, with enough pixels in each for a median.
 NOISE_BINS = 8
 
@@ -44,6 +46,8 @@ def is_frame(sample: Floats, peak: float) -> bool:
     if min(sample.shape[:2]) < 16 or high == low or peak - middle < PEAK_RANGES * (high - low):
         return False
     level = _median(sample)
+    if np.mean(level - sample > DIP_RANGES * (high - low)) > MOST_DIPS:
+        return False  # Dense impulses would pass for strong noise below.
     dark = level - sample > HIT_SIGMAS * _fit_noise(sample, level)(level)
     # A dead pixel is alone; the detail of a scene is not.
     detail = dark & reduce(np.logical_or, shifted(dark, RING))

@@ -23,6 +23,8 @@ REACH = 6
 EXCESS = 2.0
 # Below this rate on blank paper, mending among the letters would spoil more than it mends.
 CLEAN_RATE = 2e-4
+# With less blank paper than the first share, more lone pixels of ink than the second are no print.
+LEAST_BLANK, MOST_LONE = 0.002, 0.015
 
 
 def find_print(image: Floats) -> tuple[Bools, Bools]:
@@ -43,6 +45,9 @@ def find_print(image: Floats) -> tuple[Bools, Bools]:
     leaders = _evenly_spaced(dots)
     near = dilate(letters | leaders, REACH)
     wider = near | dilate(dots & near, REACH)  # the rest of an ellipsis
+    # Dense impulses clump into what passes for letters, and leave no blank paper to count on.
+    if np.mean(~wider) < LEAST_BLANK and np.mean(ink & (sizes == 1)) > MOST_LONE:
+        return kept, kept
     if letters.any() and dots[~wider].sum() <= CLEAN_RATE * np.count_nonzero(~wider):
         return wider, wider
     # The half tones of smooth print need no help: they are unlike impulses already.

@@ -24,7 +24,7 @@ from imrestore.estimation.noise.jpeg_grid import BLOCK, DCT, JpegGrid, luma
 from imrestore.estimation.noise.model import Kind, NoiseModel, assess_noise
 from imrestore.estimation.noise.patterns import column_steps, find_waves, finest_tone, is_mosaic
 from imrestore.estimation.noise.sigma import plane_sigmas
-from imrestore.networks.denoiser import NETWORK_RANGE, Levels, Network, denoise
+from imrestore.networks.denoiser import NETWORK_RANGE, Levels, Network, denoise, denoise_at_half
 from imrestore.operators.base import Identity
 from imrestore.solvers.check import checked
 from imrestore.solvers.default.noise_bias import match_flux, match_mean, match_median
@@ -66,6 +66,9 @@ class LearnedParameters(Parameters, frozen=True, kw_only=True):
     sigma: tuning.Sigma = None
     strength: Strength = 1.0
     views: Views = 1
+    halved: Annotated[
+        bool, Meta(description="Judge a camera's noise at half the size: quicker, and softer")
+    ] = False
     noise: Annotated[Noise, Meta(description="The kind of noise, where it is known")] = "auto"
     gain: Annotated[
         Annotated[float, Meta(gt=0, le=1e30)] | None,
@@ -258,15 +261,18 @@ def _learned(
     is_camera = model.kind == "correlated" and noisy.shape[2] == 3 and sigma is None
     network: Network = "camera_denoiser" if is_camera else "denoiser"
     origin, step = (grid.origin, grid.step) if grid else ((0, 0), None)
-    image = denoise(
-        noisy,
-        told,
-        origin=origin,
-        step=step,
-        views=parameters.views,
-        network=network,
-        progress=progress,
-    )
+    if is_camera and parameters.halved and told is None:
+        image = denoise_at_half(noisy, network, progress)
+    else:
+        image = denoise(
+            noisy,
+            told,
+            origin=origin,
+            step=step,
+            views=parameters.views,
+            network=network,
+            progress=progress,
+        )
     if model.kind == "jpeg" and grid and told is None and image.shape[2] in (1, 3):
         _project(image, noisy, grid)
     if model.kind == "correlated" and model.sigma * exposure.gain > STRONG_NOISE:
@@ -325,7 +331,7 @@ AUTO = Solver(
     summary="Measures the noise, then uses the network, the patch prior or both",
     parameters=AutoParameters,
     solve=solve,
-    presets={"fast": {"patches": "fast"}, "best": {"views": 8, "patches": "best"}},
+    presets={"fast": {"patches": "fast", "halved": True}, "best": {"views": 8, "patches": "best"}},
 )
 LEARNED = Solver(
     summary="A small network for the noise of cameras and microscopes, and for JPEG artefacts",
