@@ -62,7 +62,7 @@ JOBS = [
     Job(
         "30 % kept",
         "degrade --keep 0.3 --mask-out in-mask.png",
-        {INPAINT: 10, f"{INPAINT} --preset fast": 15},
+        {INPAINT: 15, f"{INPAINT} --preset fast": 15},
         ["fsr", "biharmonic", "telea", "pde"],
     ),
     Job(

@@ -17,8 +17,21 @@ NL_MEANS = (
     "import cv2; "
     "cv2.imwrite('out.jpg', cv2.fastNlMeansDenoisingColored(cv2.imread('noisy.jpg'), None, 5, 5))"
 )
+FSR = (
+    "import cv2; image = cv2.imread('noisy.jpg'); filled = 0 * image; "
+    "cv2.xphoto.inpaint(image, ~cv2.imread('mask.png', 0), filled, cv2.xphoto.INPAINT_FSR_FAST); "
+    "cv2.imwrite('out.jpg', filled)"
+)
 JOBS = {
     "`denoise`": [*IMRESTORE, "denoise", "noisy.jpg", "-o", "out.jpg"],
+    "`denoise --preset fast`": [
+        *IMRESTORE,
+        "denoise",
+        "noisy.jpg",
+        "--preset=fast",
+        "-o",
+        "out.jpg",
+    ],
     "OpenCV NL means": [sys.executable, "-c", NL_MEANS],
     "`auto`, diagnosing": [*IMRESTORE, "auto", "noisy.jpg"],
     "`inpaint --detect`": [
@@ -32,6 +45,14 @@ JOBS = {
     "`auto`, on an old print": [*IMRESTORE, "auto", "old.jpg", "-o", "out.jpg"],
     "`denoise`, on that print": [*IMRESTORE, "denoise", "old.jpg", "-o", "out.jpg"],
     "`inpaint --mask`": [*IMRESTORE, "inpaint", "noisy.jpg", "--mask", "mask.png", "-o", "out.jpg"],
+    "OpenCV FSR fast": [sys.executable, "-c", FSR],
+    "`deblur`": [*IMRESTORE, "deblur", "blurred.tif", "--kernel=gaussian:1.6", "-o", "out.tif"],
+    "`denoise-impulse`, 0.02 %": [*IMRESTORE, "denoise-impulse", "0.0002.tif", "-o", "out.tif"],
+    "`denoise-impulse`, 5 %": [*IMRESTORE, "denoise-impulse", "0.05.tif", "-o", "out.tif"],
+}
+DAMAGES = {
+    "blurred.tif": ["--kernel=gaussian:1.6", "--sigma=2"],
+    **{f"{rate}.tif": [f"--salt-pepper={rate}"] for rate in (0.0002, 0.05)},
 }
 
 
@@ -107,6 +128,8 @@ def main() -> None:
             apart(scratch, folder)
             apart(write_noisy_jpeg, folder)
             apart(write_old_print, folder)
+            for file in DAMAGES.keys() & {word for job in jobs.values() for word in job}:
+                run([*IMRESTORE, "degrade", "clean.png", *DAMAGES[file], "-o", file], folder)
             for label, command in jobs.items():
                 found = run(command, folder)
                 figures = found.seconds, found.seconds / megapixels, found.mebibytes

@@ -35,7 +35,7 @@ def node(kind, inputs, output, **attributes):
     )
 
 
-def write(path, nodes, inputs, weights, **metadata):
+def write(path, nodes, inputs, weights, apart=False, **metadata):
     """Write a graph from `inputs`, whose sides are numbers or names, to the output "y"."""
 
     def port(name, sides):
@@ -45,6 +45,12 @@ def write(path, nodes, inputs, weights, **metadata):
 
     def tensor(name, values):
         values = np.asarray(values, np.float32)
+        if apart and name == "w":
+            Path(f"{path}.data").write_bytes(values.tobytes())
+            place = message((1, "location"), (2, f"{Path(path).name}.data"))
+            return message(
+                *[(1, side) for side in values.shape], (2, 1), (8, name), (13, place), (14, 1)
+            )
         return message(
             *[(1, side) for side in values.shape], (2, 1), (8, name), (9, values.tobytes())
         )

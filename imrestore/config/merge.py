@@ -182,7 +182,7 @@ class _Merger:
         from imrestore.networks.model import ModelSpec, load_model
 
         spec = validate(self._model, ModelSpec, f"{self._where}: model")
-        model = load_model(read_bytes(Path(spec.file)), spec)
+        model = load_model(spec, read_bytes)
         make = self._row.with_model or self._row.with_prior
         self._own = make(model) if make else None
         for entry in self._operators if model.scale > 1 else ():

@@ -2,9 +2,12 @@
 
 import hashlib
 import json
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
+from textwrap import shorten
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -41,6 +44,11 @@ class ModelSpec(msgspec.Struct, frozen=True, kw_only=True):
     multiple: Annotated[int, Meta(ge=1, le=256)] | None = None
     margin: Annotated[int, Meta(ge=0, le=256)] | None = None
 
+    @property
+    def files(self) -> tuple[str, str]:
+        """The network, and where PyTorch's exporter puts its weights."""
+        return self.file, f"{self.file}.data"
+
     def __post_init__(self) -> None:
         if self.range and not -1e9 < self.range[0] < self.range[1] < 1e9:
             raise InputError("range is the values of black and of white; write it as [0, 255]")
@@ -51,6 +59,7 @@ class Model:
     """A network with every setting decided. It holds the file, and so can go to any machine."""
 
     data: bytes
+    weights: Mapping[str, bytes]  # the file beside it that holds them, if any, by its name
     digest: bytes
     spec: ModelSpec
     channels: int  # 1 or 3
@@ -112,7 +121,7 @@ class Model:
 
     def answer(self, tile: Floats, sigma: float) -> Floats:
         """Return the first output as it is, but as (height, width, channels)."""
-        session, (low, high) = _session(self.data, self.digest), self.spec.range or RANGES[0]
+        session, (low, high) = _session(self), self.spec.range or RANGES[0]
         unit, order = (high - low) / 255, -1 if self.spec.order == "bgr" else 1
         values = tile[..., ::order] * unit + low
         if self.level == "channel":
@@ -154,14 +163,19 @@ class Model:
         return InputError(f"{self.spec.file}: {fault}; {remedy}")
 
 
-def load_model(data: bytes, spec: ModelSpec) -> Model:
+def load_model(spec: ModelSpec, read: Callable[[Path], bytes]) -> Model:
     """Complete `spec` from the file's metadata, then its shapes, then a trial on a test picture."""
-    model = Model(data, hashlib.sha256(data).digest(), spec, 3, None, None)
+    data, beside = read(Path(spec.file)), Path(spec.files[1])
+    weights = {beside.name: read(beside)} if beside.name.encode() in data else {}
+    digest = hashlib.sha256(b"".join([data, *weights.values()])).digest()
+    model = Model(data, weights, digest, spec, 3, None, None)
     try:
-        session = _session(data, model.digest)
+        session = _session(model)
     except Exception as error:
         fault = f"cannot be loaded ({_cause(error)})"
-        raise model.refusal(fault, "give an ONNX file that holds its own weights") from None
+        raise model.refusal(
+            fault, f"give an ONNX file whose weights are in it or in {beside.name}"
+        ) from None
     stated = {"order": "rgb", "margin": 32} | _metadata(session)
     stated |= {key: value for key, value in msgspec.to_builtins(spec).items() if value is not None}
     model = _with_ports(replace(model, spec=validate(stated, ModelSpec, spec.file)), session)
@@ -263,11 +277,11 @@ def _test_picture(model: Model) -> Floats:
     return np.asarray(128 + 55 * np.tanh(2 * waves), np.float32)
 
 
-def _session(data: bytes, digest: bytes) -> Any:
-    if (session := _sessions.get(digest)) is None:
+def _session(model: Model) -> Any:
+    if (session := _sessions.get(model.digest)) is None:
         if len(_sessions) > 3:  # A long-lived worker may be sent many.
             _sessions.clear()
-        session = _sessions[digest] = open_session(data)
+        session = _sessions[model.digest] = open_session(model.data, model.weights)
     return session
 
 
@@ -294,4 +308,4 @@ def _sides(image: Floats) -> str:
 
 
 def _cause(error: Exception) -> str:
-    return " ".join(str(error).split(" : ")[-1].split())[-160:]
+    return shorten(str(error).split(" : ")[-1].split("Status Message:")[-1], 200)

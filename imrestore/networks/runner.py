@@ -1,7 +1,7 @@
 """Run a network with onnxruntime, alone or as a self-ensemble."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -65,8 +65,8 @@ def _session(name: str) -> Any:
     return open_session((WEIGHTS / f"{name}.onnx").read_bytes())
 
 
-def open_session(network: bytes) -> Any:
-    """Return onnxruntime's session for the contents of an ONNX file."""
+def open_session(network: bytes, weights: Mapping[str, bytes] | None = None) -> Any:
+    """Return onnxruntime's session for the contents of an ONNX file, and of those it names."""
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
@@ -76,4 +76,9 @@ def open_session(network: bytes) -> Any:
     # Its plan for one size of tile would be kept beside the next one's.
     options.enable_mem_pattern = False
     options.log_severity_level = 4  # Errors are raised as well.
+    if weights:
+        files = list(weights.values())
+        options.add_external_initializers_from_files_in_memory(
+            [*weights], files, [*map(len, files)]
+        )
     return onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])

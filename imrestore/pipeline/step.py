@@ -174,7 +174,7 @@ class Step:
 
     def files(self) -> list[str]:
         """Return the paths that were read to make the step."""
-        return [*self.arrays, *([self.model.file] if self.model else [])]
+        return [*self.arrays, *(self.model.files if self.model else ())]
 
     @property
     def mask(self) -> MaskSpec | None:

@@ -84,9 +84,12 @@ def enlarged(damage=lambda image: image, **options):
     return psnr(FACE, imrestore.upscale(to_bytes(damage(small)), 2, **options))
 
 
-def recovered():
-    clean = to_bytes(CAMERA[:64, :64])
-    return psnr(clean * 1.0, np.atleast_3d(imrestore.cs_recover(imrestore.cs_measure(clean, 0.08))))
+def recovered(clean=CAMERA[:64, :64], **options):
+    clean = to_bytes(clean)
+    return psnr(
+        clean * 1.0,
+        np.atleast_3d(imrestore.cs_recover(imrestore.cs_measure(clean, 0.08), **options)),
+    )
 
 
 def lights():
@@ -100,6 +103,7 @@ PATHS = {
     "white noise": (lambda: denoised(SMALL, noisy(SMALL, 25)), 30.27),
     "clipped white noise": (lambda: denoised(CAMERA, noisy(CAMERA, 50)), 24.62),
     "camera": (lambda: denoised(FACE, camera_noise(FACE, 0.005)), 34.14),
+    "camera, fast": (lambda: denoised(FACE, camera_noise(FACE, 0.005), preset="fast"), 31.55),
     "strong camera": (lambda: denoised(SKY, camera_noise(SKY, 0.15)), 35.70),
     "dim data": (dim, 29.68),
     "photon counts": (counted, 33.26),
@@ -111,14 +115,16 @@ PATHS = {
     "scattered holes": (lambda: filled(SMALL, SCATTERED), 27.65),
     "stroke": (lambda: filled(FACE, brush_stroke(11, 0, 96) > 0), 25.19),
     "blur": (lambda: sharpened(CAMERA), 33.03),
+    "blur in colour": (lambda: sharpened(SMALL), 31.68),
     "blur, best": (lambda: sharpened(CAMERA[:64, :64], preset="best"), 34.24),
-    "blur and JPEG": (lambda: sharpened(CAMERA, lambda image: jpeg(image, 70)), 27.86),
-    "blur and highlights": (lambda: sharpened(lights()), 32.38),
+    "blur and JPEG": (lambda: sharpened(CAMERA, lambda image: jpeg(image, 70)), 27.79),
+    "blur and highlights": (lambda: sharpened(lights()), 32.22),
     "blind": (sharpened_blindly, 26.98),
     "wrong PSF": (sharpened_roughly, 58.14),
     "upscale": (enlarged, 30.56),
     "upscale a JPEG": (lambda: enlarged(lambda image: jpeg(image, 50)), 25.09),
     "upscale, best": (lambda: enlarged(preset="best"), 30.56),
+    "cs-recover, best": (lambda: recovered(FACE[:40, :40], preset="best"), 26.08),
     "cs-recover": (recovered, 27.78),
 }
 

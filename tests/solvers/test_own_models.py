@@ -26,6 +26,7 @@ def smoothed(image):
     [
         {},
         {"channels": 1},
+        {"apart": True},
         {"layout": "nhwc"},
         {"size": (24, 40)},
         {"size": (32, 32), "layout": "nhwc", "channels": 1},

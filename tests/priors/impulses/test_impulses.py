@@ -3,6 +3,11 @@ import pytest
 from patch_scenes import noisy, page, photo, psnr, solve, struck
 from scipy import ndimage
 
+from imrestore.core.threads import thread_budget
+from imrestore.estimation.impulses.screening import Rates, has_impulses
+from imrestore.priors.patches.groups import Search
+from imrestore.solvers.default.patches import impulse, posterior
+
 SCENES = {
     "photo": photo,
     "clipped": lambda: np.clip(np.rint((photo() - 128) * 2.2 + 128), 0, 255),
@@ -84,3 +89,44 @@ def test_a_named_kind_is_the_only_one_removed():
     between = (damaged > 0) & (damaged < 255)
     assert (found[between] == damaged[between]).all()
     assert np.mean((found != damaged)[~between & (damaged != photo())]) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("kind", "rate"), [("salt-pepper", 0.3), ("salt-pepper", 0.5), ("random", 0.3)]
+)
+def test_dense_impulses_on_a_page_are_noticed(kind, rate):
+    sheet = np.tile(page(), (3, 2, 1))
+    assert has_impulses(struck(sheet, rate, kind), True)
+    assert not has_impulses(sheet, True)
+
+
+def test_dense_impulses_on_a_dull_picture_are_no_cosmic_rays():
+    image = np.rint(photo("camera", 80) / 7 + 80)
+    assert psnr(image, solve("impulse", struck(image, 0.2, "salt-pepper")).image) > 40
+
+
+def test_a_few_suspects_get_the_verdict_that_the_whole_picture_would_give(monkeypatch):
+    image = photo(size=128, mode="RGB")
+    damaged = image.copy()
+    damaged[20::30, 20::30, 1] = (image[20::30, 20::30, 1] + 128) % 256
+    judged = damaged != image
+    judged[35::30, 35::30, 0] = True
+    none = np.zeros_like(judged)
+    data = posterior.Observation(damaged, none, none, none, 0 * image, 256, Rates(0, 0, 1e-4))
+    for reach in (posterior.SQUARE_REACH, 1000):
+        monkeypatch.setattr(posterior, "SQUARE_REACH", reach)
+        found, hits = posterior.judge(data, damaged, judged, Search(7, 48, 32, 5), 5)
+        assert (hits == (damaged != image)).all()
+        assert np.abs(found - image)[hits].mean() < 3
+
+
+def test_a_large_picture_is_mended_alike_by_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(impulse, "LARGE", 0)
+    image = photo(size=72, mode="RGB")
+    damaged, results = struck(image, 0.1, "mixed"), []
+    for count in (1, 3):
+        with thread_budget(count):
+            results.append(solve("impulse", damaged, tile=64))
+    assert (results[0].image == results[1].image).all()
+    assert results[0].estimates == results[1].estimates
+    assert psnr(image, results[0].image) > 37

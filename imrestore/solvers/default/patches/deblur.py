@@ -23,7 +23,7 @@ from imrestore.core.tiling import (
 from imrestore.estimation.blur.likelihood import principal_axes
 from imrestore.estimation.blur.overlays import find_overlays
 from imrestore.estimation.impulses.screening import shows_sky
-from imrestore.estimation.noise.observed import CLIPPED, LEAST_CLIPPED, noise_behind
+from imrestore.estimation.noise.observed import CLIPPED, LEAST_CLIPPED, WHITE_RATIO, noise_behind
 from imrestore.estimation.noise.sigma import estimate_sigma
 from imrestore.operators.base import Operator, without_mask
 from imrestore.operators.blur import Blur, OpenBlur
@@ -96,7 +96,7 @@ def solve(problem: Problem, parameters: DeblurParameters) -> Solution:
     descent = descent.for_network() if problem.prior else descent
     if not isinstance(blur, Blur):
         start = smooth_start(problem.operator, observed, descent.damping / strength[0] ** 2)
-        prior = _prior(problem, parameters)
+        prior = _prior(replace(problem, measured=measured), parameters)
         image = invert(problem.operator, observed, prior, start, descent, problem.progress)
     else:
         tile = partial(
@@ -120,7 +120,8 @@ def _prior(
     problem: Problem, parameters: DeblurParameters, floor: Floats | float = -math.inf
 ) -> Denoiser:
     search = Search(PATCH, parameters.group_size, parameters.window, parameters.stride)
-    if problem.operator_estimated:  # Its errors leave ghosts, which larger patches see through.
+    # A wrong PSF or a JPEG leaves ghosts, which larger and slower patches see through.
+    if problem.measured["sigma"] > WHITE_RATIO * problem.measured["white"]:
         search = replace(search, patch=PATCH + 1, size=search.size + 8)
     channels = problem.observed.shape[2]
     prior = problem.prior or patch_prior(search, EXCESS, channels, parameters.network, COLOUR_EVERY)
