@@ -218,7 +218,8 @@ def windows(image: Array, places: tuple[Array, ...], radius: int) -> Array:
         np.pad(np.arange(length), radius, "reflect")[centres[:, None] + offsets]
         for length, centres in zip(image.shape, places, strict=False)
     )
-    return np.asarray(image[rows[:, :, None], columns[:, None, :]])
+    pixels = image.reshape(-1, *image.shape[2:])  # One index is quicker than two.
+    return pixels.take(rows[:, :, None] * image.shape[1] + columns[:, None, :], axis=0)
 
 
 def fill_along_lines(plane: Floats, holes: Bools, reach: int = 6) -> Floats:

@@ -116,7 +116,7 @@ PATHS = {
     "stroke": (lambda: filled(FACE, brush_stroke(11, 0, 96) > 0), 25.19),
     "blur": (lambda: sharpened(CAMERA), 33.03),
     "blur in colour": (lambda: sharpened(SMALL), 31.68),
-    "blur, best": (lambda: sharpened(CAMERA[:64, :64], preset="best"), 34.24),
+    "blur, best": (lambda: sharpened(CAMERA[:64, :64], preset="best"), 34.46),
     "blur and JPEG": (lambda: sharpened(CAMERA, lambda image: jpeg(image, 70)), 27.79),
     "blur and highlights": (lambda: sharpened(lights()), 32.22),
     "blind": (sharpened_blindly, 26.98),

@@ -219,7 +219,7 @@ SOLVER = Solver(
     solve=solve,
     presets={
         "fast": {"rounds": 9, "group_size": 16, "window": 16},
-        "best": {"rounds": 20, "group_size": 32, "window": 32, "stride": 4, "network": True},
+        "best": {"rounds": 20, "stride": 3, "network": True},
     },
 )
 
