@@ -219,7 +219,7 @@ def windows(image: Array, places: tuple[Array, ...], radius: int) -> Array:
         for length, centres in zip(image.shape, places, strict=False)
     )
     pixels = image.reshape(-1, *image.shape[2:])  # One index is quicker than two.
-    return pixels.take(rows[:, :, None] * image.shape[1] + columns[:, None, :], axis=0)
+    return np.asarray(pixels.take(rows[:, :, None] * image.shape[1] + columns[:, None, :], axis=0))
 
 
 def fill_along_lines(plane: Floats, holes: Bools, reach: int = 6) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import tifffile
 from command_probes import WAITS, photo, save, start, stripe, tree, wait_until
+from onnx_files import smoother
 
 from imrestore import InputError
 from imrestore.batch import cluster, memory
@@ -128,3 +129,11 @@ def test_a_worker_without_imrestore_is_named():
 
     with pytest.raises(InputError, match="the worker tcp://bare has no imrestore"):
         cluster._slots(Client(), "tcp://scheduler", set())
+
+
+def test_a_model_goes_to_workers_that_cannot_see_its_file(cli, running):
+    save("in.png", photo())
+    smoother("m.onnx", apart=True)
+    cli(f"denoise in.png --model m.onnx --scheduler {running[0]} -o far.png")
+    cli("denoise in.png --model m.onnx -o near.png")
+    assert Path("far.png").read_bytes() == Path("near.png").read_bytes()
