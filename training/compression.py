@@ -1,8 +1,12 @@
 """Lossy compression, by real encoders."""
 
 import io
+from fractions import Fraction
 
+import av
+import cv2
 import numpy as np
+from av.video.reformatter import Interpolation
 from PIL import Image
 
 from imrestore.networks.denoiser import LOW_FREQUENCIES
@@ -25,6 +29,29 @@ def jpeg(image: Pixels, rng: np.random.Generator, quality: int) -> tuple[Pixels,
 
 def webp(image: Pixels, quality: int) -> Pixels:
     return np.asarray(_through(image, "WEBP", quality=quality, method=1), np.float32) / 255
+
+
+def h264(image: Pixels, rng: np.random.Generator, quality: int) -> Pixels:
+    """Return the picture as a frame of a short pan: the key frame, or one predicted from it."""
+    pixels = np.rint(255 * np.clip(image, 0, 1)).astype(np.uint8)
+    encoder = av.CodecContext.create("libx264", "w")
+    (encoder.height, encoder.width), encoder.pix_fmt = pixels.shape[:2], "yuv420p"
+    encoder.time_base, encoder.thread_count = Fraction(1, 25), 1
+    qp = round(np.interp(np.log(quality), np.log([6, 92]), [42, 24]))
+    encoder.options = {"qp": str(qp), "preset": "faster", "bf": "0", "x264-params": "subme=2"}
+    frames = [pixels]
+    if rng.random() < 0.7:
+        move = np.eye(2, 3) + rng.normal(size=(2, 3)) * [0.01, 0.01, 2.5]
+        size, edge = pixels.shape[1::-1], cv2.BORDER_REFLECT
+        frames.insert(0, cv2.warpAffine(pixels, move, size, None, cv2.INTER_CUBIC, edge))
+    packets = [p for each in frames for p in encoder.encode(av.VideoFrame.from_ndarray(each))]
+    decoder = av.CodecContext.create("h264", "r")
+    decoder.thread_count = 1
+    *_, last = (f for packet in [*packets, *encoder.encode(), None] for f in decoder.decode(packet))
+    # Players repeat the chroma, or interpolate it.
+    flags = Interpolation.POINT if rng.random() < 0.5 else Interpolation.BICUBIC
+    flags |= Interpolation.FULL_CHR_H_INT | Interpolation.ACCURATE_RND
+    return last.to_ndarray(format="rgb24", interpolation=flags, threads=1) / np.float32(255)
 
 
 def _through(image: Pixels, kind: str, **options: object) -> Image.Image:

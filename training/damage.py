@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from training import camera, noises
-from training.compression import jpeg, webp
+from training.compression import h264, jpeg, webp
 from training.fields import OPPONENT, blur, grey, log_uniform, mix, normal, rms
 from training.pictures import Pictures, Pixels
 
@@ -122,6 +122,8 @@ def _compress(image: Pixels, rng: np.random.Generator, kind: str) -> tuple[Pixel
         quality = int(rng.integers(88, 100) if rng.random() < 0.5 else rng.triangular(35, 78, 92))
     else:
         return image, None
-    if rng.random() < 0.08:
+    if rng.random() < 0.05:
         return webp(image, quality), None
+    if kind == "compressed" and rng.random() < 0.18:
+        return h264(image, rng, quality), None
     return jpeg(image, rng, quality)
