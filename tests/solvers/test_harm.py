@@ -9,6 +9,7 @@ from scipy import ndimage
 import imrestore
 from imrestore.estimation.blur.psf import estimate_psf
 from imrestore.estimation.impulses.screening import has_impulses
+from imrestore.estimation.noise.counts import fit_counts
 from imrestore.estimation.noise.model import assess_noise
 from imrestore.estimation.noise.patterns import finest_tone, has_stripes, is_mosaic
 from imrestore.operators import Blur, Downsample, Identity
@@ -174,6 +175,12 @@ def test_a_dim_mean_survives_diagnosis_and_rounding(photons, read_noise):
     frame = np.rint(noisy(counts + 50 * bool(read_noise), read_noise)).astype(np.uint16)
     assert not has_impulses(frame[..., None].astype(np.float32), False)
     assert imrestore.denoise(frame, preset="fast").mean() == pytest.approx(frame.mean(), abs=0.03)
+
+
+def test_the_gain_is_found_though_the_brightest_tones_are_saturated():
+    light = np.linspace(4, 275, 192)[:, None, None] * np.ones((1, 192, 1))
+    frame = to_bytes(3 * RANDOM(0).poisson(light / 3)).astype(np.float32)
+    assert 1 / fit_counts(frame, bounded=True).gain == pytest.approx(3, rel=0.15)
 
 
 def test_faint_spots_keep_their_light():

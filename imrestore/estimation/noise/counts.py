@@ -50,7 +50,8 @@ def fit_counts(image: Floats, bounded: bool, is_noisy: bool = False) -> Stretch 
     tones, variances, details = _transfer_curve(cells)
     if variances.min() <= 0:
         return None
-    is_busy = np.median(details / variances) > MOST_DETAIL
+    texture = np.median(details / variances)
+    is_busy = texture > MOST_DETAIL
     if is_busy and not is_noisy:
         return None
     white = _white_misfit(tones, variances, bounded)
@@ -64,7 +65,7 @@ def fit_counts(image: Floats, bounded: bool, is_noisy: bool = False) -> Stretch 
         return None
     # The fit can miss at the dark end, where no count may come out negative.
     origin = min(-intercept / gain, float(np.quantile(cells[::8], 0.02)))
-    if np.median(details / variances) > TEXTURED:
+    if texture > TEXTURED:
         # Texture adds to the fine power of every cell, but less to the patches' weakest directions.
         photons = (np.vstack(spread_crops(image, 128, 128)) - origin) / gain
         if np.median(photons) > 2:
