@@ -8,6 +8,7 @@ import numpy as np
 from training import camera, noises
 from training.compression import h264, jpeg, webp
 from training.fields import OPPONENT, blur, grey, log_uniform, mix, normal, rms
+from training.patterns import pattern
 from training.pictures import Pictures, Pixels
 
 # Each kind's share of the crops. More of a kind makes the network readier to see it.
@@ -64,6 +65,8 @@ def example(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) 
 def _scene(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) -> Pixels:
     if rng.random() < (0.08 if kind in ("compressed", "none") else 0.03):
         return pictures.page(rng, side)
+    if rng.random() < {"none": 0.35, "compressed": 0.025}.get(kind, 0.012):
+        return pattern(pictures.crop(rng, side), rng)
     # At full size a camera's picture is much softer than the reduced ones that we train on.
     soft = rng.random() < {"finished": 0.7, "raw": 0.75, "photons": 0.75}.get(kind, 0.2)
     # Foliage and gravel must not pass for noise.

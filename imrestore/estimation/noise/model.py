@@ -38,6 +38,9 @@ FAINT_STEP, DRAWN = 4.0, 0.1
 COARSE_STEP = 4.0
 # Under this level of noise before compression, the artefacts are the whole damage.
 QUIET = 0.8
+# With no grid, it takes this share of cells that ring. Of 21 WebP and 21 resized JPEG files, that
+# misses 4; lower takes sharp spokes and rigging for ringing.
+RINGING_SHARE = 0.33
 # Noise is white while neighbours and channels correlate less than this. Demosaicing gives 0.3.
 MOST_CORRELATION = 0.2
 TONES = 6  # More follow the noise more closely across brightness, each with fewer cells.
@@ -142,7 +145,7 @@ def _classify(cells: _Cells, curves: _Cells, grid: JpegGrid | None) -> Kind:
     # WebP, and JPEGs that were resized or clipped, have no grid; the network still knows them.
     # Their ringing leaves no exactly flat ground beside a line, as a plot has.
     ringing = (cells.removed > np.maximum(PLAINLY, 2 * cells.luma_level)) & (cells.flat < 0.5)
-    if ringing.mean() > 0.1 and quiet:
+    if ringing.mean() > RINGING_SHARE and quiet:
         return "jpeg"
     if not (everywhere or plain):
         return "none"
