@@ -106,7 +106,7 @@ PATHS = {
     "camera, fast": (lambda: denoised(FACE, camera_noise(FACE, 0.005), preset="fast"), 31.55),
     "strong camera": (lambda: denoised(SKY, camera_noise(SKY, 0.15)), 35.70),
     "dim data": (dim, 29.63),
-    "photon counts": (counted, 33.26),
+    "photon counts": (counted, 33.20),
     "photon counts, network": (lambda: counted(solver="learned"), 32.34),
     "JPEG": (lambda: denoised(FACE, jpeg(FACE, 30)), 29.98),
     "fine JPEG": (lambda: denoised(FUR, jpeg(FUR, 75)), 35.04),

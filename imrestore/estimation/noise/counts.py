@@ -15,6 +15,9 @@ MOST_CELLS, MOST_TONES, LEAST_CELLS = 12_000, 16, 12
 # White noise has as much coarse power as fine. A higher ratio admits more texture as noise.
 MOST_DETAIL = 1.6
 TEXTURED = 1.3  # From this ratio the fitted gain is too high, by up to twice.
+# The share of a texture's coarse power that shows in the fine. On 58 training photographs this
+# halves the gain's worst errors; more takes some of the noise for texture.
+LEAK = 0.12
 # In the logarithm of the variance. Texture alone bends the curve of white noise by about half this.
 LEAST_MISFIT = 0.2
 # The same for a picture that is busy throughout, whose texture bends the curve further.
@@ -51,18 +54,21 @@ def fit_counts(image: Floats, bounded: bool, is_noisy: bool = False) -> Stretch 
     if variances.min() <= 0:
         return None
     texture = np.median(details / variances)
+    quiet = np.maximum(variances - LEAK * np.maximum(details - 0.8 * variances, 0), variances / 2)
     is_busy = texture > MOST_DETAIL
     if is_busy and not is_noisy:
         return None
     white = _white_misfit(tones, variances, bounded)
     if bounded:
         unsaturated = tones + 2 * np.sqrt(variances) < 255
-        tones, variances = tones[unsaturated], variances[unsaturated]
+        tones, variances, quiet = tones[unsaturated], variances[unsaturated], quiet[unsaturated]
     if white < (PLAIN_MISFIT if is_busy else LEAST_MISFIT) or len(np.unique(tones)) < 3:
         return None
     gain, intercept = np.polyfit(tones, variances, 1, w=1 / variances).tolist()
     if gain <= 0 or _misfit(variances, gain * tones + intercept) > white / 1.5:
         return None
+    if (line := np.polyfit(tones, quiet, 1, w=1 / quiet).tolist())[0] > 0:
+        gain, intercept = line
     # The fit can miss at the dark end, where no count may come out negative.
     origin = min(-intercept / gain, float(np.quantile(cells[::8], 0.02)))
     if texture > TEXTURED:

@@ -12,10 +12,10 @@ CROP = 256  # Wider crops tell closer frequencies apart, and fewer of them outvo
 # takes chance peaks of the scene.
 PROMINENCE, MOST_WAVES = 5.0, 24
 LOWEST_FREQUENCY = 0.02  # in cycles a pixel; slower waves cannot be told from shading
-# A halftone is cut off at this share of its spectrum's trough, which is sought in so many rings.
-# Higher keeps more detail, and more ghosts of the dots. Chosen on six training photographs.
-TROUGH_SHARE, RINGS = 0.95, 25
-HIGHEST_CUTOFF = 0.7  # of the screen's frequency: in a busy picture the ghosts hide under detail
+RINGS = 25  # in which a halftone's spectrum is searched for its trough
+# Of the screen's frequency. Higher keeps more detail, and more ghosts of the dots, which hide under
+# a busy picture's spectrum. Chosen on four of scikit-image's photographs.
+HIGHEST_CUTOFF = 0.74
 LINES = 256  # Along which stripes are looked for. More find fainter ones, and take longer.
 # Stripes make the same steps in both halves of the picture, and a step up is followed by one down.
 # The correlations must pass these; lower values take fences and reeds for stripes.
@@ -65,7 +65,7 @@ def finest_tone(plane: Floats, screen: float) -> float:
     # The picture's spectrum falls and the ghosts' rises, so they meet in its trough.
     profile = np.log((sums + 1e-9) / (counts + 1e-30))[RINGS // 4 : RINGS - 2]
     trough = RINGS // 4 + 0.5 + int(np.argmin(scipy.ndimage.uniform_filter1d(profile, 3)))
-    return min(TROUGH_SHARE * trough / RINGS, HIGHEST_CUTOFF) * screen
+    return min(trough / RINGS, HIGHEST_CUTOFF) * screen
 
 
 def column_steps(plane: Floats) -> Floats:

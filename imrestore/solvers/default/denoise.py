@@ -42,18 +42,20 @@ Patches = Annotated[
     Preset | Literal["none"], Meta(description="The patch prior's effort, where it applies")
 ]
 
-# The network's share in the mean for photon counts, chosen on scikit-image's photographs. For white
-# noise any share loses.
-PHOTON_SHARE = 0.25
+# The network's share in the mean for photon counts, on simulated frames: more suits soft ones, and
+# less sharp texture. It does not hear of a given gain. For white noise any share loses.
+PHOTON_SHARE, TOLD_SHARE = 0.45, 0.25
 # The standard deviation to which photon noise is stabilised: one that the patch sizes suit.
 STABILISED_SIGMA = 20.0
-# Low counts stay quieter. Assuming all of it blurs light into the dark; less leaves grain.
-COUNTED_SHARE = 0.9
+# Low counts stay quieter: the share of it that is assumed, by the mean count. More blurs light
+# into the dark; less leaves grain.
+COUNTED_SHARE = (2.0, 5.0), (0.9, 1.0)
 # From this standard deviation a camera's noise has blotches wider than the network's reach, and
 # a bias. Mending them under it costs a third more time and gains nothing.
 STRONG_NOISE = 7.0
-# Pixels at half size. The coarse pass decides what is wider; narrower would soften edges.
-CROSSOVER = 1.0
+# Pixels at half size. The coarse pass decides what is wider; narrower would soften edges, but
+# for those of an instrument's grey frame, which its optics have softened.
+CROSSOVER, GREY_CROSSOVER = 1.0, 0.6
 OCTAVES = 2  # Each one more reaches wider blotches, and takes more of the scene for them.
 # The least noise that a strength above 1 multiplies, or a clean picture would not be smoothed.
 LEAST_LEVEL = 2.0
@@ -113,7 +115,8 @@ def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
         image, method = _learned(observed, model, sigma, parameters, problem.progress), "learned"
     elif model.counts and not sigma:
         image, method = _stabilised(problem, model.counts, more, effort), "learned and nonlocal"
-        image += PHOTON_SHARE * (_learned(observed, model, None, parameters) - image)
+        share = TOLD_SHARE if parameters.gain else PHOTON_SHARE
+        image += share * (_learned(observed, model, None, parameters) - image)
     else:
         if not sigma:
             measured["sigmas"] = measured.get("sigmas") or plane_sigmas(observed)
@@ -181,7 +184,9 @@ def _periodic(problem: Problem, parameters: LearnedParameters) -> Solution:
     if len(waves) > 2 and waves[:, 2].sum() > SCREEN_SHARE:
         screen = float(np.hypot(*waves[0, :2]))
         cutoff = cutoff or finest_tone(planes[0], screen)
-        image = periodic.without_screen(observed, screen, cutoff)
+        # A filter alone would leave dots along the border, where the screen breaks off.
+        planes = [periodic.without_waves(plane, waves[:2, :2])[..., None] for plane in planes]
+        image = periodic.without_screen(colour.merge(planes), screen, cutoff)
     else:
         planes = [periodic.without_waves(plane, waves[:, :2]) for plane in planes]
         for _ in range(2 if min(observed.shape[:2]) > 8 else 0):
@@ -230,7 +235,8 @@ def _white(problem: Problem, sigmas: list[float], effort: Preset) -> Floats:
 def _stabilised(problem: Problem, counts: Stretch, strength: float, effort: Preset) -> Floats:
     """Denoise under Anscombe's transform, and invert it without bias (Makitalo and Foi, 2011)."""
     even = 2 * np.sqrt(np.maximum(counts.apply(problem.observed) + 3 / 8, 0)) * STABILISED_SIGMA
-    sigmas = [COUNTED_SHARE * STABILISED_SIGMA * strength] * even.shape[2]
+    share = float(np.interp(counts.apply(sample(problem.observed)).mean(), *COUNTED_SHARE))
+    sigmas = [share * STABILISED_SIGMA * strength] * even.shape[2]
     smooth = _white(replace(problem, observed=even, bounded=False), sigmas, effort)
     root = 1.5**0.5
     d = np.maximum(smooth / STABILISED_SIGMA, root)
@@ -322,8 +328,9 @@ def _remove_blotches(
     _remove_blotches(change, small, network, octaves - 1)
     del small
     change -= halve(image)
+    crossover = CROSSOVER if image.shape[2] == 3 else GREY_CROSSOVER
     for channel in range(image.shape[2]):
-        smooth = scipy.ndimage.gaussian_filter(change[..., channel], CROSSOVER)
+        smooth = scipy.ndimage.gaussian_filter(change[..., channel], crossover)
         image[..., channel] += resize(smooth, image.shape[:2])
 
 
