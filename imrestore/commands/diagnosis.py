@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 _CROPS, _SIDE = 4, 192
 # In levels. Nearer to its neighbours' median, an impulse misleads no estimator of marks or blur.
 _FAR_OFF = 20
-_FLAT_SHARE = 0.7  # Lower would take a small print on a clipped, white lid for a drawing.
+# From this share of flat or transparent pixels it may be a logo. Lower ones take in turned scans.
+_GROUND_SHARE = 0.35
 _NOISE_WORDS = {
     "white": "fine, even noise",
     "correlated": "coarse noise, as cameras and film leave it",
@@ -74,6 +75,7 @@ def diagnose(
 ) -> list[Fault]:
     """Return the faults, the last to have happened first. `page` is a `survey`'s samples."""
     from imrestore.estimation.blur.psf import is_blurred
+    from imrestore.estimation.drawings import is_drawn, is_plot
     from imrestore.estimation.fading import measure_fading
     from imrestore.estimation.impulses.screening import has_impulses, is_8_bit, shows_sky
     from imrestore.estimation.marks.detection import damage, screen
@@ -97,10 +99,12 @@ def diagnose(
     whole = detail = noisy
     if is_raw := is_mosaic(noisy):
         noisy = noisy[::2, 1::2]
-    # Nor are a colour mosaic's steps damage, or an instrument's stars.
-    if is_raw or (not is_8_bit(noisy, scale.bounded) and shows_sky(noisy)):
+    # Nor are a colour mosaic's steps damage, a plot's dots, or an instrument's stars.
+    is_meant = is_raw or is_plot(noisy)
+    is_cut_out = page.alpha is not None and np.mean(page.alpha[::4, ::4] == 0) > _GROUND_SHARE
+    if is_meant or is_cut_out or (not is_8_bit(noisy, scale.bounded) and shows_sky(noisy)):
         is_photo = is_plain = False
-    if not is_raw and has_impulses(noisy, scale.bounded):
+    if not is_meant and has_impulses(noisy, scale.bounded):
         what = "specks: single pixels that are far off"
         found("impulses", what, denoise_impulse.COMMAND.step(preset))
         whole = detail = _roughly_mended(noisy)
@@ -108,15 +112,15 @@ def diagnose(
     if survey:
         whole = seen_image(survey.overview, scale.integer, scale).image
         detail = seen_image(survey.detail, scale.integer, scale).image
-    if is_photo and not _is_drawn(whole) and (marks := damage(evidence := screen(whole))):
+    if is_photo and not is_drawn(whole) and (marks := damage(evidence := screen(whole))):
         step = inpaint.COMMAND.step(preset, MaskSpec(detect=True, sensitivity=wishes.strength or 1))
-        if marks[1]:
+        if marks[1] and (evidence.is_old or not is_drawn(whole, _GROUND_SHARE)):
             found("marks", marks[0], step, marks=evidence)
         else:
             faults.append(Fault("marks", marks[0], is_sure=False))
     # Deconvolution would strengthen stripes. It deals with other noise itself, and needs the
     # detail that denoising would remove.
-    if not is_raw and has_stripes(detail):
+    if not is_meant and has_stripes(detail):
         step = denoise.COMMAND.step(preset, parameters={**strength, "noise": "periodic"})
         found("noise", "stripes, as a sensor or a scanner leaves them", step)
     elif is_photo and is_blurred(detail):
@@ -133,13 +137,6 @@ def diagnose(
         elif fading.odds > _MAYBE_FADED:
             faults.append(Fault("fading", what, is_sure=False))
     return faults
-
-
-def _is_drawn(image: Floats) -> bool:
-    """Whether it is a drawing or a screenshot: a scan has grain, so its neighbours differ."""
-    step = max(len(image) // 256, 2)
-    here, beside = image[:-1:step, :-1:step], image[1::step, 1::step]
-    return bool(here.size and np.mean((here == beside).all(axis=2)) > _FLAT_SHARE)
 
 
 def _roughly_mended(image: Floats) -> Floats:

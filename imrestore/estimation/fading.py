@@ -29,6 +29,9 @@ NEARLY_GREY = 0.07  # In tones. Wider leaves less cast on real slides, and pales
 BLACK, WHITE, BRIGHT, UNFADED = (50, 80), (215, 240), (170, 210), (-4, -1)
 # No daylight is magenta, while that is the dye that lasts: the share of places that lean to it.
 MAGENTA, WEIGHT = (0.75, 0.92), 4.0
+# Dyes that fade do not leave most of a picture so many levels from grey, as a retina or a colour
+# map is. Real slides reach 90.
+VIVID = 110
 # A range of so few levels, or so few places, tell nothing: such a picture is left as it is.
 BLANK, LEAST_PLACES = (6, 18), 64
 DRAWN = 0.4  # A picture in which this share of the places equal their neighbours is no scan.
@@ -89,7 +92,8 @@ def measure_fading(image: Floats, *, negative: bool = False) -> Fading:
 
 def _signs(here: Floats, beside: Floats, is_silver: bool) -> float:
     """Return how far plain signs speak for fading, up to 1, or against it."""
-    if np.mean((here == beside).all(axis=1)) > DRAWN:
+    chroma = np.median(np.ptp(here, axis=1))
+    if np.mean((here == beside).all(axis=1)) > DRAWN or 255 * chroma > VIVID:
         return -3.0
     has_white = np.interp(255 * np.quantile(here, 1 - TAIL, axis=0).min(), WHITE, (0, 1))
     red, green, blue = here.T

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import imrestore
 from imrestore.estimation.blur.psf import estimate_psf
+from imrestore.estimation.drawings import is_plot
 from imrestore.estimation.impulses.screening import has_impulses
 from imrestore.estimation.noise.counts import fit_counts
 from imrestore.estimation.noise.model import assess_noise
@@ -81,6 +82,45 @@ def test_what_only_looks_like_damage_is_not_found(name):
 @pytest.mark.parametrize("kind", ["salt-pepper", "random"])
 def test_impulses_on_a_drawing_are_still_found(kind, rate):
     assert has_impulses(struck(page(), rate, kind), True)
+
+
+def plot(data):
+    sheet = np.full((200, 200, 3), 255, np.uint8)
+    sheet[19:181, 19:181] = 0
+    sheet[20:180, 20:180] = to_bytes(data + np.zeros((160, 160, 3)))
+    return sheet
+
+
+def retina():
+    y, x = np.indices((160, 160)) - 80
+    light = 0.6 + np.pad(SCENE, [(16, 16), (16, 16), (0, 0)], "reflect") / 640
+    return to_bytes(noisy(light * [235, 100, 65], 0.5) * (np.hypot(y, x) < 78)[..., None])
+
+
+def stipple():
+    tones = np.pad(SCENE[..., 0] / 4 + 190, 24, constant_values=255)
+    return np.asarray(Image.fromarray(to_bytes(tones)).convert("1").convert("L"))
+
+
+MEANT = {
+    "scatter plot": lambda: plot(255 * (RANDOM(0).random((160, 160, 1)) > 0.03)),
+    "plot of stripes": lambda: plot(RANDOM(0).normal(150, 25, (1, 160, 1))),
+    "retina": retina,
+    "stipple": stipple,
+}
+
+
+@pytest.mark.parametrize("name", MEANT)
+def test_auto_leaves_dots_stripes_and_colours_that_are_meant(name):
+    assert imrestore.diagnose(MEANT[name]()).plan["steps"] == []
+
+
+def test_a_photograph_with_a_margin_is_no_plot_and_a_struck_page_no_stipple():
+    assert not is_plot(np.pad(SCENE, [(8, 8), (8, 8), (0, 0)], constant_values=255))
+    for rate in (0.01, 0.05):
+        assert has_impulses(
+            struck(255 * (page() > 128).astype(np.float32), rate, "salt-pepper"), True
+        )
 
 
 def test_bright_stars_are_not_dust():
@@ -246,6 +286,13 @@ def test_periodic_removes_a_screen_and_a_weave_and_spares_a_plain_picture():
     woven = to_bytes(tones + 7 * np.sin(1.3 * x + 0.4 * y) + 6 * np.sin(1.2 * y - 0.5 * x))
     assert psnr(tones, imrestore.denoise(woven, noise="periodic")) > psnr(tones, woven) + 8
     assert psnr(tones, imrestore.denoise(to_bytes(tones), noise="periodic")) > 48
+
+
+def test_a_screen_leaves_no_dots_along_the_border():
+    found = imrestore.denoise(
+        to_bytes(halftone(np.full((128, 128, 1), 120.0), 7)), noise="periodic"
+    )
+    assert np.ptp(found) < 16
 
 
 def test_a_smooth_halftone_is_cut_off_lower_than_a_detailed_one():

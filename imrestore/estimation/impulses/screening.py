@@ -12,6 +12,7 @@ import numpy as np
 from imrestore.core.arrays import Bools, Floats
 from imrestore.core.imageops import NEAR, RING, SIDES, around
 from imrestore.core.tiling import sample, spread_crops
+from imrestore.estimation.drawings import is_stippled
 from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays, is_frame
 from imrestore.estimation.impulses.specks import find_specks
 from imrestore.estimation.impulses.text import find_print
@@ -152,7 +153,7 @@ def has_impulses(image: Floats, bounded: bool) -> bool:
         hits = [find_cosmic_rays(crop[..., :1], is_8_bit(image, bounded)) for crop in crops]
         # A star that a crop's edge cuts looks sharp.
         return bool(np.mean([each[4:-4, 4:-4].mean() for each in hits]) > LEAST_HITS)
-    if has_few_counts(image) or _is_clean_drawing(crops):
+    if has_few_counts(image) or _is_clean_drawing(crops) or is_stippled(crops):
         return False
     low, high = (0.0, 255.0) if bounded else (float(image.min()), float(image.max()))
     return bool(np.mean([_is_struck(crop, low, high) for crop in crops]) >= EVEN_SHARE)
