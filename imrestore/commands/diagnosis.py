@@ -27,6 +27,7 @@ _CROPS, _SIDE = 4, 192
 _FAR_OFF = 20
 # From this share of flat or transparent pixels it may be a logo. Lower ones take in turned scans.
 _GROUND_SHARE = 0.35
+_BLOCK_SHARE = 0.95  # So flat, it is enlarged pixel art. Lower would take in a shaken, white page.
 _NOISE_WORDS = {
     "white": "fine, even noise",
     "correlated": "coarse noise, as cameras and film leave it",
@@ -123,7 +124,7 @@ def diagnose(
     if not is_meant and has_stripes(detail):
         step = denoise.COMMAND.step(preset, parameters={**strength, "noise": "periodic"})
         found("noise", "stripes, as a sensor or a scanner leaves them", step)
-    elif is_photo and is_blurred(detail):
+    elif is_photo and not is_drawn(detail, _BLOCK_SHARE) and is_blurred(detail):
         found("blur", "blur from shake or defocus", deblur.COMMAND.step(preset, BlurSpec()))
     elif (noise := assess_noise(noisy, scale.bounded)).kind != "none":
         what = _NOISE_WORDS.get(noise.kind, f"{noise.kind} noise")

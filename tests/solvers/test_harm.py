@@ -107,6 +107,12 @@ MEANT = {
     "plot of stripes": lambda: plot(RANDOM(0).normal(150, 25, (1, 160, 1))),
     "retina": retina,
     "stipple": stipple,
+    "enlarged ramps": lambda: to_bytes(
+        (255 - np.arange(1024).reshape(32, 32, 1) + [256, 0, 512])
+        .clip(0, 255)
+        .repeat(4, 0)
+        .repeat(4, 1)
+    ),
 }
 
 
