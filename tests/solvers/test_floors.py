@@ -121,9 +121,9 @@ PATHS = {
     "blur and highlights": (lambda: sharpened(lights()), 32.22),
     "blind": (sharpened_blindly, 26.98),
     "wrong PSF": (sharpened_roughly, 58.14),
-    "upscale": (enlarged, 30.56),
+    "upscale": (enlarged, 30.66),
     "upscale a JPEG": (lambda: enlarged(lambda image: jpeg(image, 50)), 25.20),
-    "upscale, best": (lambda: enlarged(preset="best"), 30.56),
+    "upscale, best": (lambda: enlarged(preset="best"), 30.61),
     "cs-recover, best": (lambda: recovered(FACE[:40, :40], preset="best"), 25.97),
     "cs-recover": (recovered, 27.78),
 }
