@@ -20,6 +20,7 @@ demo: $(DEMO)/installed
 	$(RESTORE) deblur $(S)/camera-blurred.png --kernel gaussian:1.6 --reference $(S)/clean/camera.png -o out/
 	$(RESTORE) upscale $(S)/astronaut-small.png --factor 2 --reference $(S)/clean/astronaut.png -o out/
 	$(RESTORE) cs-recover $(S)/camera-measured.npz --reference $(S)/clean/camera.png -o out/
+	$(RESTORE) auto $(S)/coffee-reel.mp4 -o out/
 	$(RESTORE) declick $(S)/chord-clicked.wav --reference $(S)/clean/chord.wav -o out/
 	@echo "The results are in out/. Open out/auto.html to compare before and after."
 
@@ -43,7 +44,7 @@ clean:
 
 $(DEMO)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEMO)
-	$(DEMO)/bin/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(DEMO)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[video]'
 	$(DEMO)/bin/python -m compileall -q imrestore
 	touch $@
 

@@ -16,13 +16,21 @@ ARGUMENTS = {
     "deblur": (image, "gaussian:1"),
     "upscale": (image, 2),
     "cs-recover": (imrestore.cs_measure(image),),
+    "merge": (np.stack([image] * 3),),
+    "deflicker": (np.stack([image] * 3),),
     "declick": (np.sin(np.arange(4000) / 9), 8000),
 }
 
 for entry in entry_points(group="imrestore.solvers"):
     command, solver = entry.name.split(".")
     function = getattr(imrestore, command.replace("-", "_"))
-    result = function(*ARGUMENTS.get(command, (image,)), solver=solver, preset="fast")
+    try:
+        result = function(*ARGUMENTS.get(command, (image,)), solver=solver, preset="fast")
+    except imrestore.InputError as error:
+        if command not in ("merge", "deflicker") or "[video] extra" not in str(error):
+            raise
+        print(f"{entry.name} names its extra")
+        continue
     assert np.isfinite(result).all(), entry.name
     assert np.ptp(result) > 0, entry.name
     print(f"{entry.name} runs")

@@ -14,9 +14,11 @@ if TYPE_CHECKING:
         approximate,
         deblur,
         declick,
+        deflicker,
         denoise,
         denoise_impulse,
         inpaint,
+        merge,
         unfade,
         upscale,
     )
@@ -36,13 +38,15 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 __all__ = [
     "Diagnosis", "InputError", "Operator", "Parameters", "Problem", "Restoration", "Solution",
     "Solver", "approximate", "auto", "cs_measure", "cs_recover", "csim", "deblur", "declick",
-    "denoise", "denoise_impulse", "diagnose", "fsim", "inpaint", "ms_ssim", "mse", "operators",
-    "psnr", "restore", "ssim", "unfade", "upscale", "visible_changes",
+    "deflicker", "denoise", "denoise_impulse", "diagnose", "fsim", "inpaint", "merge", "ms_ssim",
+    "mse", "operators", "psnr", "restore", "ssim", "unfade", "upscale", "visible_changes",
 ]  # fmt: skip
 
 _NAMES = {
     "api.auto": "Diagnosis auto diagnose",
-    "api.images": "approximate deblur declick denoise denoise_impulse inpaint unfade upscale",
+    "api.images": (
+        "approximate deblur declick deflicker denoise denoise_impulse inpaint merge unfade upscale"
+    ),
     "api.running": "Restoration restore",
     "api.sensing": "cs_measure cs_recover",
     "solvers.interface": "Parameters Problem Solution Solver",

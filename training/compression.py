@@ -1,6 +1,7 @@
 """Lossy compression, by real encoders."""
 
 import io
+from collections.abc import Sequence
 from fractions import Fraction
 
 import av
@@ -33,25 +34,38 @@ def webp(image: Pixels, quality: int) -> Pixels:
 
 def h264(image: Pixels, rng: np.random.Generator, quality: int) -> Pixels:
     """Return the picture as a frame of a short pan: the key frame, or one predicted from it."""
-    pixels = np.rint(255 * np.clip(image, 0, 1)).astype(np.uint8)
-    encoder = av.CodecContext.create("libx264", "w")
-    (encoder.height, encoder.width), encoder.pix_fmt = pixels.shape[:2], "yuv420p"
-    encoder.time_base, encoder.thread_count = Fraction(1, 25), 1
-    qp = round(np.interp(np.log(quality), np.log([6, 92]), [42, 24]))
-    encoder.options = {"qp": str(qp), "preset": "faster", "bf": "0", "x264-params": "subme=2"}
-    frames = [pixels]
+    frames = [image]
     if rng.random() < 0.7:
         move = np.eye(2, 3) + rng.normal(size=(2, 3)) * [0.01, 0.01, 2.5]
-        size, edge = pixels.shape[1::-1], cv2.BORDER_REFLECT
-        frames.insert(0, cv2.warpAffine(pixels, move, size, None, cv2.INTER_CUBIC, edge))
-    packets = [p for each in frames for p in encoder.encode(av.VideoFrame.from_ndarray(each))]
+        size, edge = image.shape[1::-1], cv2.BORDER_REFLECT
+        frames.insert(0, cv2.warpAffine(image, move, size, None, cv2.INTER_CUBIC, edge))
+    qp = round(np.interp(np.log(quality), np.log([6, 92]), [42, 24]))
+    options = {"qp": str(qp), "preset": "faster", "bf": "0", "x264-params": "subme=2"}
+    return _through_x264(frames, options, rng.random() < 0.5)[-1]
+
+
+def h264_clip(frames: Pixels, crf: float) -> Pixels:
+    """Return the frames after x264's usual settings."""
+    return _through_x264(frames, {"crf": f"{crf:.1f}", "preset": "fast"}, int(crf * 10) % 2 == 0)
+
+
+def _through_x264(frames: Sequence[Pixels], options: dict[str, str], repeat: bool) -> Pixels:
+    """Players interpolate the chroma, or `repeat` it."""
+    encoder = av.CodecContext.create("libx264", "w")
+    (encoder.height, encoder.width), encoder.pix_fmt = frames[0].shape[:2], "yuv420p"
+    encoder.time_base, encoder.thread_count, encoder.options = Fraction(1, 25), 1, options
+    packets = []
+    for time, each in enumerate(frames):
+        frame = av.VideoFrame.from_ndarray(np.rint(255 * each.clip(0, 1)).astype(np.uint8))
+        frame.pts = time
+        packets += encoder.encode(frame)
     decoder = av.CodecContext.create("h264", "r")
     decoder.thread_count = 1
-    *_, last = (f for packet in [*packets, *encoder.encode(), None] for f in decoder.decode(packet))
-    # Players repeat the chroma, or interpolate it.
-    flags = Interpolation.POINT if rng.random() < 0.5 else Interpolation.BICUBIC
+    flags = Interpolation.POINT if repeat else Interpolation.BICUBIC
     flags |= Interpolation.FULL_CHR_H_INT | Interpolation.ACCURATE_RND
-    return last.to_ndarray(format="rgb24", interpolation=flags, threads=1) / np.float32(255)
+    decoded = (f for packet in [*packets, *encoder.encode(), None] for f in decoder.decode(packet))
+    pictures = [f.to_ndarray(format="rgb24", interpolation=flags, threads=1) for f in decoded]
+    return np.stack(pictures) / np.float32(255)
 
 
 def _through(image: Pixels, kind: str, **options: object) -> Image.Image:

@@ -38,8 +38,8 @@ def example(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) 
     """Draw a square crop, damaged in one of the `KINDS` of ways."""
     zoom = log_uniform(rng, 0.6, 1.7) if kind != "none" and rng.random() < 0.08 else 1
     full = side + SPARE
-    clean = _scene(pictures, rng, 2 * round(full / zoom / 2), kind)
-    clean, noisy = _add_noise(clean, rng, kind)
+    clean = scene(pictures, rng, 2 * round(full / zoom / 2), kind)
+    clean, noisy = add_noise(clean, rng, kind)
     damaged, step = _compress(noisy, rng, kind)
     if zoom != 1:
         method = cv2.INTER_CUBIC if zoom > 1 else cv2.INTER_AREA
@@ -62,7 +62,8 @@ def example(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) 
     return Example(damaged, clean, np.float32([rms(noise[..., 0]), rms(noise[..., 1:])]), step)
 
 
-def _scene(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) -> Pixels:
+def scene(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) -> Pixels:
+    """Return a clean crop of the sort that such damage befalls."""
     if rng.random() < (0.08 if kind in ("compressed", "none") else 0.03):
         return pictures.page(rng, side)
     if rng.random() < {"none": 0.35, "compressed": 0.025}.get(kind, 0.012):
@@ -72,24 +73,24 @@ def _scene(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) -
     # Foliage and gravel must not pass for noise.
     dense = not soft and rng.random() < 0.35
     zoom = log_uniform(rng, 1.1, 2.4 if kind == "finished" else 5) if soft else 1
-    scene = pictures.crop(rng, round(side / zoom), 4 if dense else None)
+    image = pictures.crop(rng, round(side / zoom), 4 if dense else None)
     if soft:
-        scene = cv2.resize(scene, (side, side), interpolation=cv2.INTER_CUBIC)
+        image = cv2.resize(image, (side, side), interpolation=cv2.INTER_CUBIC)
         if rng.random() < 0.3:
-            scene = blur(scene, rng.uniform(0.5, 1.5))
+            image = blur(image, rng.uniform(0.5, 1.5))
     if rng.random() < (0.5 if kind == "finished" or dense else 0.15):
-        scene = scene + rng.uniform(0.2, 1.2) * (scene - blur(scene, rng.uniform(0.7, 1.8)))
+        image = image + rng.uniform(0.2, 1.2) * (image - blur(image, rng.uniform(0.7, 1.8)))
     if rng.random() < 0.35:
-        scene = scene + rng.uniform(0, 1.2) * (scene - grey(scene))
+        image = image + rng.uniform(0, 1.2) * (image - grey(image))
     if not soft and rng.random() < 0.25:  # Faint grain belongs to the picture.
-        scene = scene + normal(rng, (side, side, 1)) * (rng.uniform(0.4, 1.6) / 255)
-    scene = np.clip(scene, 0, 1)
+        image = image + normal(rng, (side, side, 1)) * (rng.uniform(0.4, 1.6) / 255)
+    image = np.clip(image, 0, 1)
     if rng.random() < (0.45 if kind in ("raw", "finished") else 0.15):
-        scene = scene * rng.uniform(0.25, 1)
-    return scene
+        image = image * rng.uniform(0.25, 1)
+    return image
 
 
-def _add_noise(clean: Pixels, rng: np.random.Generator, kind: str) -> tuple[Pixels, Pixels]:
+def add_noise(clean: Pixels, rng: np.random.Generator, kind: str) -> tuple[Pixels, Pixels]:
     """Return the scene, which may have turned grey or dim, and its noisy copy."""
     if kind == "photons":
         light = clean if rng.random() < 0.2 else clean[..., 1:2]

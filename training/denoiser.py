@@ -28,10 +28,10 @@ class Denoiser(nn.Module):
     `depth` counts the residual blocks of each stage; the coarsest has one more.
     """
 
-    def __init__(self, depth: int = 2) -> None:
+    def __init__(self, depth: int = 2, hints: int = PLANES) -> None:
         super().__init__()
         fine, middle, coarse = WIDTHS
-        self.head = convolution(15 + PLANES, fine)
+        self.head = convolution(15 + hints, fine)
         self.fine_in = residuals(fine, depth)
         self.middle_in = nn.Sequential(nn.Conv2d(fine, middle, 2, 2), residuals(middle, depth))
         self.coarse = nn.Sequential(nn.Conv2d(middle, coarse, 2, 2), residuals(coarse, depth + 1))

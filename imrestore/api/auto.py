@@ -31,7 +31,9 @@ def diagnose(
     *,
     strength: float = 1.0,
     skip: FaultName | Sequence[FaultName] = (),
+    sequence: bool | None = None,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     preset: Preset = "balanced",
@@ -43,6 +45,7 @@ def diagnose(
     ----------
     {image}
     {wishes}
+    {sequence}
     {layout}
     {effort}
 
@@ -68,7 +71,9 @@ def auto(
     *,
     strength: float = 1.0,
     skip: FaultName | Sequence[FaultName] = (),
+    sequence: bool | None = None,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     preset: Preset = "balanced",
@@ -80,6 +85,7 @@ def auto(
     ----------
     {image}
     {wishes}
+    {sequence}
     {layout}
     {effort}
 
@@ -93,13 +99,17 @@ def auto(
     True
     """
     image = np.asarray(image)
-    return run(_plan(**locals())[1], image, channel_axis, jobs).image
+    return run(_plan(**locals())[1], image, channel_axis, jobs, axes=axes).image
 
 
 def _plan(
-    image: ArrayLike, channel_axis: ChannelAxis, jobs: int | None, **options: object
+    image: ArrayLike,
+    channel_axis: ChannelAxis,
+    axes: str | None,
+    jobs: int | None,
+    **options: object,
 ) -> tuple[list[Fault], Recipe]:
     wishes, base = auto_settings({}, options, "auto")
-    pages = pages_of(np.asarray(image), channel_axis, base)
+    pages, _ = pages_of(np.asarray(image), channel_axis, axes, base)
     with cores(jobs):
         return plan(pages, wishes, base)

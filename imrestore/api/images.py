@@ -28,7 +28,9 @@ def inpaint(
     tolerance: float | None = None,
     grow: int = 0,
     region: Sequence[Box] | None = None,
+    sequence: bool | None = None,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     solver: Method = None,
@@ -56,6 +58,7 @@ def inpaint(
         Widens the holes by this many pixels.
     region : sequence of (x, y, width, height), optional
         Rectangles that are holes too.
+    {sequence}
     {layout}
     {method}
 
@@ -88,6 +91,7 @@ def unfade(
     negative: bool | None = None,
     neutral: tuple[int, int, int, int] | str | None = None,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     solver: Method = None,
@@ -126,7 +130,9 @@ def denoise_impulse(
     image: ArrayLike,
     *,
     noise: Literal["auto", "salt-pepper", "random", "mixed"] | None = None,
+    sequence: bool | None = None,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     solver: Method = None,
@@ -141,6 +147,7 @@ def denoise_impulse(
     {image}
     noise : str, optional
         The kind of impulses. It is estimated by default.
+    {sequence}
     {layout}
     {method}
 
@@ -174,7 +181,9 @@ def denoise(
     sigma: float | None = None,
     sigma_units: SigmaUnits = "levels",
     strength: float | None = None,
+    sequence: bool | None = None,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     model: ModelFile = None,
@@ -195,6 +204,7 @@ def denoise(
     {sigma}
     strength : float, optional
         How much of the noise to remove: under 1 leaves some grain, over 1 smooths more.
+    {sequence}
     {layout}
     {model}
     {method}
@@ -225,6 +235,7 @@ def deblur(
     sigma: float | None = None,
     sigma_units: SigmaUnits = "levels",
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     model: ModelFile = None,
@@ -240,8 +251,8 @@ def deblur(
     ----------
     {image}
     kernel : str or array_like, optional
-        "gaussian:S", "box:N", "disk:R" or "motion:L,DEG", or a table of weights. Without it, an
-        image that is sharp already comes back as it is.
+        "gaussian:S", "box:N", "disk:R" or "motion:L,DEG", or weights; on three axes, those of a
+        volume. Without it, an image that is sharp already comes back as it is.
     {sigma}
     {layout}
     {model}
@@ -278,6 +289,7 @@ def upscale(
     size: str | tuple[int, int] | None = None,
     strength: float | None = None,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     model: ModelFile = None,
@@ -324,11 +336,93 @@ def upscale(
 
 
 @documented
+def merge(
+    image: ArrayLike,
+    *,
+    base: int | None = None,
+    strength: float | None = None,
+    channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
+    channels: Channels = "auto",
+    depth: Depth | None = None,
+    solver: Method = None,
+    preset: Preset = "balanced",
+    parameters: Overrides = None,
+    jobs: int | None = None,
+) -> Array:
+    """Make one clean, sharp picture from many shots.
+
+    Parameters
+    ----------
+    image : array_like
+        The shots: (shots, height, width) or (shots, height, width, channels).
+    base : int, optional
+        The shot to which the others are aligned, counted from 1.
+    strength : float, optional
+        Of the denoising after the merge; 0 does none.
+    {layout}
+    {method}
+
+    Returns
+    -------
+    ndarray
+        Of the shape and type of one shot.
+
+    Examples
+    --------
+    >>> import numpy as np, imrestore
+    >>> shots = np.random.default_rng(0).normal(128, 12, (6, 64, 64)).astype(np.uint8)
+    >>> bool(imrestore.merge(shots, strength=0).std() < 7)
+    True
+    """
+    return call("merge", locals())
+
+
+@documented
+def deflicker(
+    image: ArrayLike,
+    *,
+    strength: float | None = None,
+    channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
+    channels: Channels = "auto",
+    depth: Depth | None = None,
+    solver: Method = None,
+    preset: Preset = "balanced",
+    parameters: Overrides = None,
+    jobs: int | None = None,
+) -> Array:
+    """Even out brightness and colour from frame to frame, and keep fades and cuts.
+
+    Parameters
+    ----------
+    image : array_like
+        The frames: (frames, height, width) or (frames, height, width, channels).
+    strength : float, optional
+        The share of the correction that is made; 1 by default.
+    {layout}
+    {method}
+
+    {alike}
+
+    Examples
+    --------
+    >>> import numpy as np, imrestore
+    >>> frames = np.full((12, 32, 32), 100, np.uint8)
+    >>> frames[::2] = 120
+    >>> int(np.ptp(imrestore.deflicker(frames))) < 3
+    True
+    """
+    return call("deflicker", locals())
+
+
+@documented
 def approximate(
     image: ArrayLike,
     coefficients: int | None = None,
     *,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     channels: Channels = "auto",
     depth: Depth | None = None,
     solver: Method = None,

@@ -11,7 +11,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from imrestore.api.arrays import ChannelAxis, as_array, as_audio, as_pages, layout_warnings
+from imrestore.api.arrays import (
+    ChannelAxis,
+    Layout,
+    as_array,
+    as_audio,
+    as_pages,
+    layout_of,
+    layout_warnings,
+)
 from imrestore.config.recipe import command_of, make_recipe
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.channels import with_channels
@@ -22,7 +30,8 @@ from imrestore.core.threads import single_threaded_blas, thread_budget
 from imrestore.core.validation import convert, normal_keys
 from imrestore.io.images import read_image
 from imrestore.operators.specs import Count
-from imrestore.pipeline.chain import Chain, DrawnMask
+from imrestore.pipeline.chain import DrawnMask
+from imrestore.pipeline.sequence import chain_for
 from imrestore.pipeline.step import Recipe, Step, StepReport
 from imrestore.solvers.interface import Solver
 
@@ -37,10 +46,14 @@ _SHARED = {
     "layout": """channel_axis : int, None or "auto"
         The axis of the channels; "auto" is the last of three. With None there is none, so three
         axes are a stack of grey pages. A stack of colour pages has four.
+    axes : str, optional
+        Instead, a letter for each axis, as in "TZYX" or "TYXC". T and Z make it a sequence.
     channels : {"auto", "bands", "alpha"}
         With "auto", the last of 2 or 4 channels is alpha; with "bands", every channel is data.
     depth : {8, 16, "float"}, optional
         The result's type, if not that of `image`: uint8, uint16, or float32 from 0 to 1.""",
+    "sequence": """sequence : bool, optional
+        Whether the pages, along the first axis, are one scene in order.""",
     "sigma": """sigma : float, optional
         Standard deviation of the noise. It is estimated by default.
     sigma_units : {"levels", "data"}
@@ -48,7 +61,7 @@ _SHARED = {
         array's own unit.""",
     "wishes": """strength : float
         How much to do about marks, noise and fading.
-    skip : sequence of {"impulses", "marks", "blur", "noise", "fading"}
+    skip : sequence of {"flicker", "impulses", "marks", "blur", "noise", "fading"}
         The faults to leave as they are.""",
     "model": """model : path or mapping, optional
         Your own network in an ONNX file, or the ``model`` of a config.""",
@@ -123,6 +136,7 @@ def restore(
     config: Mapping[str, Any],
     *,
     channel_axis: ChannelAxis = "auto",
+    axes: str | None = None,
     sample_rate: int | None = None,
     jobs: int | None = None,
 ) -> Restoration:
@@ -136,6 +150,7 @@ def restore(
         As in YAML: ``{"command": ..., ...}`` or ``{"steps": [...]}``. Arrays can stand in place
         of files.
     channel_axis : int, None or "auto"
+    axes : str, optional
         As in `denoise`.
     sample_rate : int, optional
         In hertz, for ``declick``.
@@ -156,7 +171,7 @@ def restore(
     """
     config = normal_keys(config, "config")
     command = "run" if "steps" in config else command_of(config, "config").name
-    return run(make_recipe(command, config), data, channel_axis, jobs, sample_rate)
+    return run(make_recipe(command, config), data, channel_axis, jobs, sample_rate, axes)
 
 
 def call(command: str, arguments: Mapping[str, Any]) -> Array:
@@ -164,16 +179,22 @@ def call(command: str, arguments: Mapping[str, Any]) -> Array:
     options = dict(arguments)
     (data,) = (options.pop(key) for key in ("image", "samples", "measurements") if key in options)
     axis, jobs = options.pop("channel_axis", "auto"), options.pop("jobs")
+    axes = options.pop("axes", None)
     config, sample_rate = (
         {"operator": options.pop("operator", None)},
         options.pop("sample_rate", None),
     )
     recipe = make_recipe(command, config, [*(options.pop("parameters") or {}).items()], options)
-    return run(recipe, data, axis, jobs, sample_rate).image
+    return run(recipe, data, axis, jobs, sample_rate, axes).image
 
 
 def run(
-    recipe: Recipe, data: Any, axis: ChannelAxis, jobs: int | None, sample_rate: int | None = None
+    recipe: Recipe,
+    data: Any,
+    axis: ChannelAxis,
+    jobs: int | None,
+    sample_rate: int | None = None,
+    axes: str | None = None,
 ) -> Restoration:
     """Apply a recipe to what its first step reads."""
     reads = recipe.steps[0].command.reads if recipe.steps else "images"
@@ -184,8 +205,11 @@ def run(
             image, reports = _recover(recipe.steps, data, recipe.depth)
         else:
             samples = np.asarray(data)
-            pages, reports = _chain(pages_of(samples, axis, recipe), recipe.steps, recipe.depth)
-            image = as_array(pages, samples, axis, keep_type=not recipe.depth)
+            given, layout = pages_of(samples, axis, axes, recipe)
+            pages, reports = _chain(given, recipe)
+            image = as_array(pages, samples, layout, keep_type=not recipe.depth)
+            if len(pages) < len(given) and not isinstance(layout, str):
+                image = image.squeeze(1 if layout in (0, -samples.ndim) else 0)
     warn([text for report in reports for text in report.warnings])
     return Restoration(image, reports, recipe.config())
 
@@ -197,11 +221,14 @@ def cores(jobs: int | None) -> Iterator[None]:
         yield
 
 
-def pages_of(samples: Array, axis: ChannelAxis, recipe: Recipe) -> list[Picture]:
-    """Return an array's pages, with their channels read as the recipe says."""
-    pages = [with_channels(page, recipe.channels) for page in as_pages(samples, axis)]
-    warn(layout_warnings(samples, axis))
-    return pages
+def pages_of(
+    samples: Array, axis: ChannelAxis, axes: str | None, recipe: Recipe
+) -> tuple[list[Picture], Layout]:
+    """Return an array's pages, with their channels read as the recipe says, and its layout."""
+    layout = layout_of(samples, axis, axes, recipe.is_of_frames())
+    pages = [with_channels(page, recipe.channels) for page in as_pages(samples, layout)]
+    warn(layout_warnings(samples, layout))
+    return pages, layout
 
 
 def warn(messages: Sequence[str]) -> None:
@@ -213,10 +240,8 @@ def warn(messages: Sequence[str]) -> None:
         warnings.warn(str(message), stacklevel=level)
 
 
-def _chain(
-    pages: Sequence[Picture], steps: Sequence[Step], depth: Depth | None
-) -> tuple[list[Picture], list[StepReport]]:
-    chain = Chain(pages, steps, [_mask_of(step, len(pages) > 1) for step in steps], depth)
+def _chain(pages: Sequence[Picture], recipe: Recipe) -> tuple[list[Picture], list[StepReport]]:
+    chain = chain_for(pages, recipe, [_mask_of(step, len(pages) > 1) for step in recipe.steps])
     warn(chain.warnings)
     return list(chain.restored(pages, ignore_progress)), chain.reports()
 
@@ -225,7 +250,9 @@ def _mask_of(step: Step, is_stack: bool) -> DrawnMask | None:
     if not (step.mask and (name := step.mask.file)):
         return None
     if name in step.arrays:
-        return name, as_pages(step.arrays[name], None if is_stack else "auto", name)
+        mask = step.arrays[name]
+        mask = mask.reshape(-1, *mask.shape[-2:]) if is_stack and mask.ndim > 3 else mask
+        return name, as_pages(mask, None if is_stack else "auto", name)
     return name, read_image(Path(name))
 
 
@@ -246,6 +273,6 @@ def _recover(
     found = recover(sensed_arrays(measurements, steps[0]), steps, ignore_progress)
     if is_complex and found.complex_image is not None:
         return found.complex_image, [found.report]
-    pages, later = _chain(found.pages, steps[1:], depth)
+    pages, later = _chain(found.pages, Recipe(steps=steps[1:], depth=depth))
     samples = np.stack([page.samples() for page in pages]) if pages[1:] else pages[0].samples()
     return samples[..., 0] if samples.shape[-1] == 1 else samples, [found.report, *later]

@@ -15,15 +15,17 @@ from typing import BinaryIO
 
 from imrestore.batch.journal import Journal
 from imrestore.batch.memory import files_at_once, streaming
-from imrestore.batch.paths import STREAM, Item, Paths, list_items
+from imrestore.batch.paths import STREAM, Input, Item, Paths, list_items
+from imrestore.batch.reels import reels
 from imrestore.batch.sidecars import Sidecars
 from imrestore.batch.workers import Advance, Requests, Results, in_workers
 from imrestore.core.errors import InputError
-from imrestore.core.progress import Progress
+from imrestore.core.progress import Progress, ignore_progress
 from imrestore.core.threads import available_cores
 from imrestore.io.files.atomic import is_temporary, remove_if_abandoned, replacing, write_atomically
 from imrestore.io.files.folders import identity, is_file, spare_inputs
 from imrestore.io.files.reading import first_bytes, read_bytes
+from imrestore.io.images import is_video
 from imrestore.pipeline.task import Contents, Request, Result, Spread, Task, attempt, failure
 from imrestore.reports.record import Record
 
@@ -47,6 +49,7 @@ class Job:
         self._sidecars = {text: Sidecars(text, are_masks=True) for text in task.masks()}
         if task.reference and task.reference not in self._sidecars:
             self._sidecars[task.reference] = Sidecars(task.reference, are_masks=False)
+        self._joins = task.joins_files()
         masks = [path for each in self._sidecars.values() for path in each.named_masks()]
         self._items = list_items(task, paths, masks)
         written = [*(path for item in self._items for path in _outputs(item)), *paths.reports]
@@ -91,13 +94,20 @@ class Job:
             else:
                 pending.append(index)
         cores = min(jobs or available_cores(), available_cores())
+        cluster = _spread(scheduler) if scheduler else None
+        for reel in reels([item.source.path for item in self._items]) if self._joins else ():
+            if wanted := {n: index for n, index in enumerate(reel) if index in pending}:
+                pending = sorted(set(pending) - set(reel))
+                self._restore_reel(reel, wanted, cluster, cores, finish)
         for index in [*pending]:
-            mode = streaming(self._task, self._items[index])
-            if mode == "regions" or (mode and not scheduler):
+            item = self._items[index]
+            mode = streaming(self._task, item)
+            is_scene = self._joins or is_video(item.source.path)
+            if mode == "regions" or item.frames or (mode and (is_scene or not scheduler)):
                 pending.remove(index)
-                spread = _spread(scheduler) if mode == "regions" else None
-                record = self._streamed(self._items[index], spread, cores, partial(advance, index))
-                finish(index, record)
+                finish(
+                    index, self._from_disk(item, mode, scheduler, cores, partial(advance, index))
+                )
         requests = self._requests(pending, finish)
         if scheduler:
             from imrestore.batch.cluster import on_cluster
@@ -154,38 +164,76 @@ class Job:
             else:
                 yield index, request
 
-    def _streamed(
-        self, item: Item, spread: Spread | None, cores: int, progress: Progress
+    def _from_disk(
+        self, item: Item, mode: str | None, scheduler: str | None, cores: int, progress: Progress
     ) -> Record:
+        """Do one item here, where its files are. With a `mode`, its output is not held either."""
+        streamed = item.output if mode else None
+        spread = _spread(scheduler) if mode == "regions" else None
+        cluster = _spread(scheduler) if scheduler else None
         try:
-            with replacing(item.output) if item.output else nullcontext() as sink:
-                result = attempt(self._task, self._request(item, sink, spread), cores, progress)
+            with replacing(streamed) if streamed else nullcontext() as sink:
+                request = replace(
+                    self._request(item, bool(mode)), sink=sink, spread=spread, cluster=cluster
+                )
+                result = attempt(self._task, request, cores, progress)
                 if result.record.error:
                     raise InputError(result.record.error)
                 if sink:
                     self._before_replacing(item, sink, result.record)
         except InputError as error:
             return failure(str(item.source.path), str(error)).record
-        return self._written(item._replace(output=None), result)
+        return self._written(item._replace(output=None) if streamed else item, result)
 
-    def _request(
-        self, item: Item, sink: BinaryIO | None = None, spread: Spread | None = None
-    ) -> Request:
+    def _restore_reel(
+        self,
+        reel: Sequence[int],
+        wanted: dict[int, int],
+        cluster: Spread | None,
+        cores: int,
+        finish: Callable[[int, Record], None],
+    ) -> None:
+        """Do the items that are one scene. `wanted` has, by their places in it, those not done."""
+
+        def deliver(place: int, result: Result) -> None:
+            index = wanted.pop(place)
+            finish(index, self._written(self._items[index], result))
+
+        frames = [partial(self._request, self._items[index]) for index in reel]
+        takers = {place: partial(deliver, place) for place in wanted}
+        try:
+            request = replace(frames[0](), frames=frames, deliver=takers, cluster=cluster)
+            record = attempt(self._task, request, cores, ignore_progress).record
+        except InputError as error:
+            record = failure(str(self._items[reel[0]].source.path), str(error)).record
+        for index in wanted.values():
+            name = str(self._items[index].source.path)
+            cause = (record.error or "").removeprefix(f"{record.input}: ")
+            finish(index, failure(name, cause).record if cause else replace(record, input=name))
+
+    def _request(self, item: Item, on_disk: bool = False) -> Request:
         path, name, read = item.source
-        file = Contents(str(path), first_bytes(path) if sink or spread else read())
+        file = Contents(str(path), first_bytes(path) if on_disk else read())
         sidecars = {key: each.file_for(path, name) for key, each in self._sidecars.items()}
         for sibling in self._task.siblings(path):
             sidecars[sibling.suffix] = Contents(str(sibling), read_bytes(sibling))
-        in_place = _is_in_place(item)
         return Request(
             file,
             item.suffix,
             item.side.suffix if item.side else None,
             sidecars,
-            in_place,
-            sink,
-            spread,
+            _is_in_place(item),
+            on_disk=on_disk,
+            frames=[partial(self._frame, source) for source in item.frames],
+            base=item.frames.index(item.source) + 1 if item.frames else None,
         )
+
+    def _frame(self, source: Input) -> Request:
+        masks = {
+            key: self._sidecars[key].file_for(source.path, source.name)
+            for key in self._task.masks()
+        }
+        return Request(Contents(str(source.path), source.read()), sidecars=masks)
 
 
 def _spread(scheduler: str | None) -> Spread:

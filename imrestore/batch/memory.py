@@ -42,6 +42,9 @@ def streaming(task: Task, item: Item) -> Literal["pages", "regions"] | None:
     path = item.source.path
     if not (is_file(path) and (format := detect(first_bytes(path)))):
         return None
+    if format.is_video or item.frames:
+        is_held = item.output == STREAM or task.unstreamable(False, bool(item.side))
+        return None if is_held else "pages"
     # Only a format that streams has a header that costs nothing to read; the rest compress.
     if not format.streams and path.stat().st_size < LARGEST_HELD / 20:
         return None

@@ -8,11 +8,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
+from imrestore.batch.reels import in_numeric_order
 from imrestore.core.errors import InputError
 from imrestore.io.files.atomic import check_writable
 from imrestore.io.files.folders import identity, is_file, is_folder, real, spare_inputs, walk
 from imrestore.io.files.reading import read_bytes
-from imrestore.io.images import is_unread_picture
+from imrestore.io.images import is_unread_picture, is_video
 from imrestore.pipeline.task import Task
 
 STREAM = Path("-")
@@ -50,12 +51,16 @@ class Input(NamedTuple):
 
 
 class Item(NamedTuple):
-    """An input and its outputs. `suffix` is as in a `Request`."""
+    """An input and its outputs. `suffix` is as in a `Request`.
+
+    If several files make the one output, they are the `frames`, and `source` is one of them.
+    """
 
     source: Input
     output: Path | None
     suffix: str | None
     side: Path | None
+    frames: Sequence[Input] = ()
 
 
 def list_items(task: Task, paths: Paths, masks: Sequence[Path]) -> list[Item]:
@@ -75,9 +80,40 @@ def list_items(task: Task, paths: Paths, masks: Sequence[Path]) -> list[Item]:
             raise InputError(f"{paths.inputs[0]}: there are masks, but no images; check the path")
     if paths.suffix:
         task.check_output(Path(f"--format {paths.suffix}"))
-    items = [_item(task, paths, source, is_batch) for source in sources]
+    is_one_file = bool(paths.output) and not _names_folder(paths.output or "", False)
+    if sources[1:] and (task.base() or (task.joins_files() and is_one_file)):
+        items = [_joined(task, paths, sources)]
+    else:
+        items = [_item(task, paths, source, is_batch) for source in sources]
     _check_outputs(task, paths, items)
     return items
+
+
+def _joined(task: Task, paths: Paths, sources: Sequence[Input]) -> Item:
+    """Return the one item of many frames, a folder's in the order of their numbers."""
+    if any(map(is_folder, paths.inputs)):
+        sources = sorted(sources, key=lambda source: in_numeric_order(source.path))
+    base = task.base() or 1
+    if isinstance(base, str):
+        named = (
+            number
+            for number, each in enumerate(sources, 1)
+            if identity(each.path) == identity(Path(base)) or base in (each.name, each.path.name)
+        )
+        if not (found := next(named, None)):
+            raise InputError(f"{base}: is not among the inputs; name one as `base`, or its number")
+        base = found
+    if base > len(sources):
+        raise InputError(f"`base` is not one of the {len(sources)} shots; give its number")
+    if paths.in_place:
+        raise InputError("several files make one output here, so none is replaced; use -o")
+    item = _item(task, paths, sources[base - 1], is_batch=False)._replace(frames=sources)
+    # A folder's listing passes over the output, which may all the same be one of its shots.
+    folders = [real(Path(text)) for text in paths.inputs if is_folder(text)]
+    if item.output and is_file(item.output) and {*folders} & {*real(item.output).parents}:
+        raise InputError(f"{item.output}: is among the inputs, and would be overwritten; rename it")
+    spare_inputs([each.path for each in sources], [item.output, item.side, *paths.reports])
+    return item
 
 
 def _sources(task: Task, paths: Paths) -> Iterator[Input]:
@@ -93,11 +129,28 @@ def _sources(task: Task, paths: Paths) -> Iterator[Input]:
             read = partial(read_bytes, path)
             # A pipe can be read only once.
             yield Input(path, path.name, read if is_file(text) else cache(read))
-        elif names := list(walk(path, partial(_is_input, task), passed_over)):
+        elif names := _names_in(task, path, passed_over):
             for name in names:
                 yield Input(path / name, name, partial(read_bytes, path / name))
         else:
             raise InputError(f"{path}: holds no file that this command reads; check the path")
+
+
+def _names_in(task: Task, folder: Path, passed_over: set[Path]) -> list[str]:
+    """Return a folder's inputs. Videos are among them only if there is nothing else."""
+    videos: list[str] = []
+
+    def is_wanted(path: Path) -> bool:
+        if _is_input(task, path):
+            return True
+        if task.takes_video and is_video(path):
+            videos.append(path.relative_to(folder).as_posix())
+        return False
+
+    names = list(walk(folder, is_wanted, passed_over))
+    for name in videos if names else ():
+        _log.warning("%s: passed over, since it is a video among pictures; name it", folder / name)
+    return names or videos
 
 
 def _is_input(task: Task, path: Path) -> bool:

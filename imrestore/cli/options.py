@@ -86,7 +86,7 @@ encoding = together(
         "--quality",
         type=click.IntRange(1, 100),
         metavar="N",
-        help="Of JPEG, WebP, AVIF and JPEG XL output.  [default: near the input's]",
+        help="Of lossy output; 100 makes video lossless.  [default: near the input's]",
     ),
 )
 

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from imrestore.cli.exits import echo, print_warning
+from imrestore.core.progress import Counted
 
 
 class Bar:
@@ -21,7 +22,7 @@ class Bar:
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0  # No thread of its own, so that forking stays safe.
-            form = "{l_bar}{bar}| {elapsed}<{remaining}"
+            form = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
             self._bar = tqdm(total=count, desc=label, bar_format=form, leave=False, miniters=0)
 
     def __enter__(self) -> "Bar":
@@ -39,6 +40,8 @@ class Bar:
             gain = min(fraction, 1) - self._fractions.get(file, 0)
             if gain > 0:
                 self._fractions[file] = min(fraction, 1)
+                if isinstance(fraction, Counted):
+                    self._bar.set_postfix_str(f"frame {fraction.done} of {fraction.total}", False)
                 self._bar.update(min(gain, self._bar.total - self._bar.n))
 
 

@@ -59,6 +59,14 @@ _sigma = together(
 )
 
 
+_sequence = click.option(
+    "--sequence/--no-sequence",
+    default=None,
+    help="The pages, or a folder's files, are one scene in order.  "
+    "[default: for video, animations, and a time or z axis]",
+)
+
+
 def _model(help: str) -> options.Decorator:
     return click.option("--model", type=PATH_AS_TYPED, metavar="FILE.onnx", help=help)
 
@@ -72,10 +80,11 @@ _model_as_prior = _model("Your own denoising network, as the prior.")
 @options.amount("--strength", "X", "How much to do about marks, noise and fading.  [default: 1]")
 @options.choice(
     "--skip",
-    "impulses marks blur noise fading",
+    "flicker impulses marks blur noise fading",
     "Leave this fault as it is. Repeatable.",
     multiple=True,
 )
+@_sequence
 @_preset
 @options.config
 @_reference
@@ -83,8 +92,8 @@ _model_as_prior = _model("Your own denoising network, as the prior.")
 def auto(**given: Any) -> None:
     """Find what is wrong with a picture, and mend it.
 
-    It looks for impulses, dust and cracks, noise, JPEG blocks, blur and fading, and does nothing
-    that it is not sure of. With no output it only says what it finds.
+    It looks for impulses, dust and cracks, noise, JPEG blocks, blur, fading and flicker, and does
+    nothing that it is not sure of. With no output it only says what it finds.
 
     \b
     Examples:
@@ -131,6 +140,7 @@ def auto(**given: Any) -> None:
 @options.side_output(
     "--mask-out", "Write the mask of all the holes, to correct and give back with --mask."
 )
+@_sequence
 @_shared
 def inpaint(**given: Any) -> None:
     """Fill dust, scratches, unwanted objects and other holes.
@@ -178,6 +188,7 @@ def unfade(**given: Any) -> None:
     "--noise-map",
     "Write the noise that was removed: signed in .npy, its magnitude in other formats.",
 )
+@_sequence
 @_shared
 def denoise_impulse(**given: Any) -> None:
     """Remove salt-and-pepper, hot pixels and other impulses.
@@ -204,6 +215,7 @@ def denoise_impulse(**given: Any) -> None:
 @_sigma
 @_strength
 @_model("Your own network, as the solver.")
+@_sequence
 @_shared
 def denoise(**given: Any) -> None:
     """Remove sensor noise, film grain and JPEG artefacts.
@@ -261,6 +273,44 @@ def upscale(**given: Any) -> None:
       imrestore upscale thumbnail.jpg --size 1200x -o large.png
     """
     _restore("upscale", given)
+
+
+@click.command()
+@options.files
+@click.option(
+    "--base",
+    type=lambda text: int(text) if text.isascii() and text.isdigit() else text,
+    metavar="N|FILE",
+    help="The shot to align to, and whose metadata is kept.  [default: 1]",
+)
+@_strength
+@_shared
+def merge(**given: Any) -> None:
+    """Make one clean, sharp picture from many shots.
+
+    The shots are files, a folder, or the pages of a stack or a video.
+
+    \b
+    Examples:
+      imrestore merge burst/ --base 3 -o merged.png
+    """
+    _restore("merge", given)
+
+
+@click.command()
+@options.files
+@options.amount("--strength", "X", "The share of the correction that is made.  [default: 1]")
+@_shared
+def deflicker(**given: Any) -> None:
+    """Even out brightness and colour from frame to frame.
+
+    Fades and cuts are kept.
+
+    \b
+    Examples:
+      imrestore deflicker burst/ -o even/
+    """
+    _restore("deflicker", given)
 
 
 @click.command("cs-recover")
@@ -331,6 +381,7 @@ def declick(**given: Any) -> None:
     metavar="STEP.KEY=VALUE",
     help="A parameter of the step with that number, as in 2.sigma=5. Repeatable.",
 )
+@_sequence
 @_reference
 @_images
 def run(**given: Any) -> None:

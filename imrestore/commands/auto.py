@@ -1,12 +1,15 @@
 """``auto``: diagnose a picture, then run the chain that its faults call for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from imrestore.commands.diagnosis import Fault, Wishes, diagnose
 from imrestore.core.errors import InputError
+from imrestore.core.opencv import has_opencv
+from imrestore.core.pages import Pages
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.pipeline.restore import RestoreTask
@@ -50,19 +53,39 @@ class AutoTask(RestoreTask):
 
             surveys[len(pages) // 2] = Survey(pages, len(pages) // 2)
         faults, recipe = plan(pages, self.wishes, self.recipe, *surveys.values())
-        progress(_DIAGNOSIS_SHARE)
+        progress(_DIAGNOSIS_SHARE if len(pages) == 1 else 0)
+
+        def rest(fraction: float) -> None:
+            share = _DIAGNOSIS_SHARE + (1 - _DIAGNOSIS_SHARE) * fraction
+            progress(fraction if len(pages) > 1 else share)
+
+        def explained(result: Result) -> Result:
+            done = [step["estimates"] for step in result.record.steps]
+            lines = findings(faults, None if request.suffix is None else done)
+            side = _plan_file(faults, recipe) if request.side_suffix else b""
+            record = (
+                result.record if result.record.error else replace(result.record, findings=lines)
+            )
+            return result._replace(record=record, side=side)
+
+        def deliver(index: int, result: Result) -> None:
+            request.deliver[index](explained(result))
+
         if request.suffix is None:
-            result = Result(Record(input=request.source.name, findings=findings(faults)))
-        else:
+            for index in [*request.deliver]:
+                deliver(
+                    index, Result(Record(input=request.frames[index]().source.name, seconds=0.0))
+                )
+            return explained(Result(Record(input=request.source.name)))
+        frames = [partial(_without_side, frame) for frame in request.frames]
+        takers = {index: partial(deliver, index) for index in request.deliver}
+        plain = replace(request, side_suffix=None, frames=frames, deliver=takers)
+        result = replace(self, recipe=recipe)._apply(plain, pages, rest, surveys=surveys)
+        return result if takers else explained(result)
 
-            def rest(fraction: float) -> None:
-                progress(_DIAGNOSIS_SHARE + (1 - _DIAGNOSIS_SHARE) * fraction)
 
-            task, plain = replace(self, recipe=recipe), replace(request, side_suffix=None)
-            result = task._apply(plain, pages, rest, surveys=surveys)
-            done = findings(faults, [step["estimates"] for step in result.record.steps])
-            result = result._replace(record=replace(result.record, findings=done))
-        return result._replace(side=_plan_file(faults, recipe) if request.side_suffix else b"")
+def _without_side(frame: Callable[[], Request]) -> Request:
+    return replace(frame(), side_suffix=None)
 
 
 def plan(
@@ -71,6 +94,18 @@ def plan(
     """Return the faults and the chain that mends them. A stack is judged by its middle page."""
     page = survey.samples if survey else pages[len(pages) // 2]
     faults = diagnose(page, wishes, len(pages) > 1, survey)
+    if len(pages) > 1 and not survey:
+        from imrestore.pipeline.sequence import order_of
+
+        order = order_of(Pages.of(pages).headers, base.sequence)
+        if order and (base.sequence or has_opencv()):
+            from imrestore.commands.reel_diagnosis import diagnose_reel
+
+            faults += diagnose_reel(pages, order, wishes)
+            # Impulses would be dimmed with the frame; the rest is surer on even frames.
+            faults.sort(
+                key=lambda fault: ["impulses", "flicker", "marks", "noise"].index(fault.name)
+            )
     return faults, replace(base, steps=[each.step for each in faults if each.step], is_chain=True)
 
 
@@ -94,6 +129,8 @@ def findings(faults: Sequence[Fault], done: Sequence[Mapping[str, Any]] | None =
 def _deed(fault: str, estimates: Mapping[str, Any]) -> str:
     if fault == "impulses":
         return f"replaced {100 * estimates['changed_share']:.2g} % of the samples"
+    if fault == "flicker":
+        return f"evened out the frames, by {100 * estimates['flicker_share']:.2g} % on average"
     if fault == "marks":
         count, share = estimates["marks"], estimates["mark_share"]
         return f"filled {count:,.0f} marks, {100 * share:.2g} % of the picture"

@@ -1,15 +1,18 @@
 """``denoise``: remove noise, grain and the artefacts of compression."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from imrestore.core.picture import Picture
 from imrestore.core.progress import part_of
+from imrestore.pipeline.frames import Frames
 from imrestore.pipeline.page import solve_page
 from imrestore.pipeline.solve import combined
 from imrestore.pipeline.step import Command, StepReport, Work
+from imrestore.pipeline.temporal import FUSED, KEYS, denoised
 from imrestore.solvers.interface import Solver
 
 if TYPE_CHECKING:
@@ -26,17 +29,25 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
     pixels, reports = np.empty(page.pixels.shape, work.dtype), []
     count = pixels.shape[2]
     for n, measured in enumerate(step.measured.get("bands") or [{}] * count):
-        band, report = solve_page(
-            work._replace(
-                page=replace(page, pixels=page.pixels[..., n : n + 1], mode="grey"),
-                step=replace(step, measured=measured),
-                progress=part_of(work.progress, n, count),
-            )
+        own = _band(n, work)._replace(
+            step=replace(step, measured=measured),
+            progress=part_of(work.progress, n, count),
+            frames=work.frames and work.frames.once(_bands, count)[n],
         )
+        band, report = solve_page(own)
         pixels[..., n : n + 1] = band.pixels
         reports.append(report)
     measured = {"bands": [report.measured for report in reports]}
     return replace(page, pixels=pixels), combined(reports)._replace(measured=measured)
+
+
+def _band(number: int, work: Work) -> Work:
+    pixels = work.page.pixels[..., number : number + 1]
+    return work._replace(page=replace(work.page, pixels=pixels, mode="grey"))
+
+
+def _bands(frames: Frames, count: int) -> list[Frames]:
+    return [frames.changed(partial(_band, number)) for number in range(count)]
 
 
 def with_model(model: "Model") -> Solver[Any]:
@@ -52,4 +63,6 @@ COMMAND = Command(
     options=("sigma", "sigma_units", "strength", "noise", "gain", "offset", "model"),
     restore=restore,
     with_model=with_model,
+    solve_frame=denoised,
+    reach=max(FUSED, KEYS - 1),
 )

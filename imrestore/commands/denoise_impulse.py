@@ -9,6 +9,7 @@ from imrestore.core.picture import Picture
 from imrestore.io.images import encode_image
 from imrestore.pipeline.page import solve_page
 from imrestore.pipeline.step import Command, StepReport, Work
+from imrestore.pipeline.temporal import SPECK_REACH, refilled
 
 
 def restore(work: Work) -> tuple[Picture, StepReport]:
@@ -49,4 +50,6 @@ COMMAND = Command(
     options=("noise",),
     restore=restore,
     side_output=noise_map,
+    solve_frame=refilled,
+    reach=SPECK_REACH,
 )

@@ -38,9 +38,9 @@ _NOISE_WORDS = {
 # more close-ups, mist and blue hours; the second takes 1 of 255 undamaged pictures.
 _MAYBE_FADED, _FADED = 1.0, 3.5
 
-FaultName = Literal["impulses", "marks", "blur", "noise", "fading"]
+FaultName = Literal["flicker", "impulses", "marks", "blur", "noise", "fading"]
 _REMEDIES = {"impulses": "denoise-impulse", "marks": "inpaint --detect", "blur": "deblur"}
-_REMEDIES |= {"noise": "denoise", "fading": "unfade"}
+_REMEDIES |= {"noise": "denoise", "fading": "unfade", "flicker": "deflicker"}
 
 
 class Wishes(msgspec.Struct, frozen=True, kw_only=True):
@@ -49,6 +49,11 @@ class Wishes(msgspec.Struct, frozen=True, kw_only=True):
     preset: Preset = "balanced"
     strength: Annotated[float, msgspec.Meta(ge=0, le=4)] = 1.0
     skip: FaultName | tuple[FaultName, ...] = ()
+
+    def fault(self, name: FaultName, what: str, step: Step) -> "Fault":
+        """Return a sure fault, with its step unless it is to be left."""
+        skipped = (self.skip,) if isinstance(self.skip, str) else self.skip
+        return Fault(name, what, None if name in skipped or not self.strength else step)
 
     def config(self) -> dict[str, Any]:
         """Return the preset, and whatever else is not at its default."""
@@ -92,8 +97,7 @@ def diagnose(
         # A measurement is passed on if the step will see the very pixels that were measured.
         if is_plain and not any(fault.step for fault in faults):
             step = replace(step, measured=measured)
-        skipped = (wishes.skip,) if isinstance(wishes.skip, str) else wishes.skip
-        faults.append(Fault(name, what, None if name in skipped or not wishes.strength else step))
+        faults.append(wishes.fault(name, what, step))
 
     preset, strength = wishes.preset, {"strength": wishes.strength}
     noisy, scale, _, _ = seen_image(page, not page.is_float, survey.scale if survey else None)
@@ -128,7 +132,11 @@ def diagnose(
         found("blur", "blur from shake or defocus", deblur.COMMAND.step(preset, BlurSpec()))
     elif (noise := assess_noise(noisy, scale.bounded)).kind != "none":
         what = _NOISE_WORDS.get(noise.kind, f"{noise.kind} noise")
-        found("noise", what, denoise.COMMAND.step(preset, parameters=strength), noise=noise)
+        # Fine moving detail passes for a codec's ringing, so a grid or the file must agree.
+        if is_stack and noise.kind == "jpeg" and not (noise.grid or page.storage.lossy_bytes):
+            faults.append(Fault("noise", "traces of compression", is_sure=False))
+        else:
+            found("noise", what, denoise.COMMAND.step(preset, parameters=strength), noise=noise)
     # Last, as it would magnify the rest. Data that had to be stretched to be seen is no print.
     if is_photo and page.mode != "cmyk" and scale.span == unfade.unstretched(scale).span:
         fading = measure_fading(whole)

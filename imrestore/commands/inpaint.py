@@ -13,6 +13,7 @@ from imrestore.io.images import encode_image
 from imrestore.operators.specs import MaskSpec, Spec
 from imrestore.pipeline.page import solve_page, unchanged
 from imrestore.pipeline.step import Command, StepReport, Work
+from imrestore.pipeline.temporal import MASK_REACH, refilled
 
 
 def restore(work: Work) -> tuple[Picture, StepReport]:
@@ -81,4 +82,6 @@ COMMAND = Command(
     restore=restore,
     side_output=mask_file,
     surveys=None,
+    solve_frame=refilled,
+    reach=MASK_REACH,
 )

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.convert import to_mode
@@ -49,11 +50,11 @@ def _read(spec: Spec, key: str, path: Path, limits: Limits) -> Array:
     elif key == "mask":
         values = read_mask(path, limits)[0]
     else:
-        page, *others = read_image(path, limits)
-        if others:
+        planes = [to_mode(page, "grey").pixels[..., 0] for page in read_image(path, limits)]
+        if planes[1:] and (key != "kernel" or len({plane.shape for plane in planes}) > 1):
             raise InputError(
                 f"{path}: has several planes, and only one can be used; save that alone"
             )
-        values = to_mode(page, "grey").pixels[..., 0]
+        values = np.stack(planes) if planes[1:] else planes[0]
     with decoding(str(path), key):
-        return as_kernel(values) if key == "kernel" else values
+        return as_kernel(values, 3) if key == "kernel" else values

@@ -22,6 +22,7 @@ from imrestore.core.validation import (
 )
 from imrestore.io.files.limits import Limits
 from imrestore.io.files.reading import read_bytes
+from imrestore.operators.kernels import as_kernel
 from imrestore.operators.specs import (
     FILE_KEYS,
     IMAGE_KINDS,
@@ -31,7 +32,7 @@ from imrestore.operators.specs import (
     Spec,
     anchored,
 )
-from imrestore.pipeline.step import Command, SigmaUnits, Step
+from imrestore.pipeline.step import Command, SigmaUnits, Step, volume_of
 from imrestore.sensing.specs import INSTRUMENTS
 from imrestore.solvers.interface import Preset, Solver
 from imrestore.solvers.registry import load_solver
@@ -215,6 +216,14 @@ class _Merger:
         has_model = self._solver == _MODEL and "model" in self._row.options
         model = self._load_model() if has_model else None
         specs = self._specs()
+        arrays = read_arrays(specs, limits, given)
+        if volume_of(specs, arrays) is not None:
+            self._solver = self._solver or self._row.volume_solver
+            if specs[1:] or not self._solver or self._solver != self._row.volume_solver:
+                raise InputError(
+                    f"{self._where}: the PSF has several planes, which only `deblur` takes, with "
+                    "no other operator or `solver`; drop those, or save one plane alone"
+                )
         name = self._solver or self._default_solver()
         fields = (self._own or load_solver(self._command, name)).parameters.__struct_fields__
         if unused := self._optional.difference(fields):
@@ -229,7 +238,6 @@ class _Merger:
             where=self._where,
             own=self._own,
         )
-        arrays = read_arrays(specs, limits, given)
         return replace(step, arrays=arrays, sigma_units=self._sigma_units, model=model)
 
     def _default_solver(self) -> str:
@@ -268,7 +276,9 @@ class _Merger:
         for entry in self._operators:
             for key in FILE_KEYS:
                 # A kernel is small enough to stay in its spec, as YAML's lists do.
-                if key != "kernel" and isinstance(entry.get(key), np.ndarray):
+                if key == "kernel" and getattr(entry.get(key), "ndim", 0) == 3:
+                    arrays[key], entry[key] = as_kernel(entry[key], 3), key
+                elif key != "kernel" and isinstance(entry.get(key), np.ndarray):
                     name = "mask" if entry.get("kind") == "mask" else key
                     arrays[name], entry[key] = entry[key], name
                     if arrays[name].dtype.kind not in "biufc":

@@ -30,6 +30,7 @@ Quality = Annotated[int, Meta(ge=1, le=100)]
 
 # These are about the file, so a chain has them once.
 _FILE_OPTIONS = {"quality": Quality, "depth": Depth, "channels": Channels, "history": bool}
+_FILE_OPTIONS["sequence"] = bool
 
 
 def read_settings(path: Path | None, limits: Limits = DEFAULT_LIMITS) -> dict[str, Any]:

@@ -66,6 +66,12 @@ class Storage:
         All else.
     axes : str or None
         The layout of an .npy array, of N (pages), H, W and C.
+    stack : tuple of (letter, length)
+        The axes that the file declares for its pages, slowest first: T, Z, C and others.
+    is_merged : bool
+        Whether it now stands alone for all the pages of its file.
+    is_interlaced : bool
+        Of a video: whether a frame is two fields.
     duration, loops : int or None
         Of an animation: this frame's milliseconds, and the repeats, 0 being for ever.
     """
@@ -88,6 +94,9 @@ class Storage:
     photoshop: bytes | None = None
     annexes: tuple[Annex, ...] = ()
     axes: str | None = None
+    stack: tuple[tuple[str, int], ...] = ()
+    is_merged: bool = False
+    is_interlaced: bool = False
     duration: int | None = None
     loops: int | None = None
 

@@ -26,6 +26,18 @@ class Source:
     def __reduce__(self) -> tuple[type, tuple[bytes | Path]]:
         return Source, (self._data,)
 
+    @property
+    def is_held(self) -> bool:
+        """Whether the bytes are in memory."""
+        return isinstance(self._data, bytes)
+
+    def reopened(self) -> BinaryIO:
+        """Return the file with a position of its own, for a reader that cannot take `lock`."""
+        if isinstance(self._data, bytes):
+            return BytesIO(self._data)
+        weakref.finalize(self, (file := self._data.open("rb")).close)
+        return file
+
     def __len__(self) -> int:
         return self._size
 

@@ -3,8 +3,9 @@
 import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -123,3 +124,24 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         finally:
             # After an error or Ctrl-C, items that have not started are dropped.
             pool.shutdown(cancel_futures=True)
+
+
+def in_turn(
+    function: Callable[[Item], Result], items: Iterable[Item], most: int
+) -> Iterator[Result]:
+    """Yield each item's result, while threads work on `most` of those that follow it."""
+    if (workers := min(thread_count(), most)) <= 1:
+        yield from map(function, items)
+        return
+    pool, waiting = ThreadPoolExecutor(workers), deque[Future[Result]]()
+    with thread_budget(thread_count() // workers):
+        context = copy_context()
+    try:
+        for item in items:
+            waiting.append(pool.submit(context.copy().run, function, item))
+            if len(waiting) > workers:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -10,11 +10,13 @@ from imrestore.core.pages import Pages, Window, with_pixels
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.atomic import replacing
+from imrestore.io.files.folders import is_file
 from imrestore.io.files.limits import DEFAULT_LIMITS, NO_LIMITS, Limits
 from imrestore.io.files.reading import SIGNATURE_BYTES, decoding, first_bytes, is_stray, read_bytes
 from imrestore.io.formats.coerce import check_fits, fit, fit_metadata
 from imrestore.io.formats.table import (
     BY_SUFFIX,
+    OTHER_VIDEO,
     RAW_SUFFIXES,
     READ_SUFFIXES,
     Format,
@@ -174,7 +176,7 @@ def check_image_output(path: Path, pages: Sequence[Picture] = ()) -> None:
     try:
         format = _format_for(path.suffix)
         check_fits(pages, format)
-        if format.name == "FITS":
+        if format.name == "FITS" or format.is_video:
             format.codec()  # Its library may be missing.
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -189,20 +191,29 @@ def detect_suffix(data: bytes) -> str:
 def is_image(path: Path) -> bool:
     """Whether a file met in a folder is meant as an image, by its suffix or its first bytes.
 
-    A damaged ``a.png`` counts, so that reading it fails instead of passing unnoticed.
+    A damaged ``a.png`` counts, so that reading it fails instead of passing unnoticed. A video does
+    not: it would hold up a folder of photographs for hours.
     """
-    if is_stray(path) or path.is_dir() or path.suffix.lower() in RAW_SUFFIXES:
+    if is_stray(path) or path.is_dir() or path.suffix.lower() in RAW_SUFFIXES or is_video(path):
         return False
     if path.suffix.lower() == ".fit":  # Sports watches use this suffix too.
         return first_bytes(path)[8:12] != b".FIT"
     return path.suffix.lower() in READ_SUFFIXES or detect(first_bytes(path)) is not None
 
 
+def is_video(path: Path) -> bool:
+    """Whether a file is a video, by its first bytes or else by its suffix. A pipe is not read."""
+    format = detect(first_bytes(path) if is_file(path) else b"") or READ_SUFFIXES.get(
+        path.suffix.lower()
+    )
+    return bool(format and format.is_video) and not is_stray(path)
+
+
 def is_unread_picture(path: Path) -> bool:
     """Whether a file met in a folder is a picture in a format that is not read, such as SVG."""
     if is_stray(path) or path.is_dir() or is_image(path):
         return False
-    return unread_kind(path.name, first_bytes(path)) is not None
+    return unread_kind(path.name, first_bytes(path)) not in (None, OTHER_VIDEO)
 
 
 def _format_of(data: bytes, name: str) -> Format:
@@ -216,10 +227,11 @@ def _format_of(data: bytes, name: str) -> Format:
     if data.startswith(b"version https://git-lfs"):
         raise InputError(f"{name}: is a Git LFS pointer, not the image; run `git lfs pull`")
     if kind := unread_kind(name, data):
-        raise InputError(f"{name}: {kind} files are not read; export it as PNG, TIFF or FITS")
+        remedy = "copy it into MKV" if kind == OTHER_VIDEO else "export it as PNG, TIFF or FITS"
+        raise InputError(f"{name}: {kind} files are not read; {remedy}")
     raise InputError(
         f"{name}: damaged, or not a PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, HEIC, BMP, GIF, PNM, "
-        "FITS or .npy image; export it as one of these"
+        "FITS or .npy image, or a video; export it as one of these"
     )
 
 
@@ -230,5 +242,6 @@ def _format_for(suffix: str) -> Format:
     if suffix.lower() in READ_SUFFIXES:
         cause = f"{suffix} is read but not written"
     raise InputError(
-        f"{cause}; use .png, .tif, .jpg, .webp, .avif, .jxl, .bmp, .gif, .pnm, .fits or .npy"
+        f"{cause}; use .png, .tif, .jpg, .webp, .avif, .jxl, .bmp, .gif, .pnm, .fits or .npy, "
+        "or for video .mp4, .mov, .mkv or .avi"
     )

@@ -23,6 +23,8 @@ _MEAN = np.full(3, 1 / 3, np.float32)
 Levels = Callable[[Floats], Floats]
 Network = Literal["denoiser", "camera_denoiser"]
 PLANES = 8  # of the hints, whose coding the training shares
+CONTEXT = 9  # the channels of a frame's context
+_AS_RGB = [0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 4, 5]  # from those of a grey frame and its context
 # Noise under this standard deviation, on a 0-255 scale, is as good as none.
 LEVEL_FLOOR = 0.5
 # The coefficients of a JPEG block whose steps stand for its whole table.
@@ -92,6 +94,27 @@ def denoise_at_half(image: Floats, network: Network, progress: Progress) -> Floa
         return np.dstack([resize(clean[..., channel], size) + detail for channel in range(3)])
 
     return map_tiles(denoise_tile, image, margin=MARGIN, align=2 * STRIDE, progress=progress)
+
+
+def denoise_frame(
+    fused: Floats, context: Floats, views: int = 1, progress: Progress = ignore_progress
+) -> Floats:
+    """Remove the noise of a grey or RGB frame, given what `priors.temporal.fuse` returns."""
+    channels = fused.shape[2]
+
+    def predict(view: Floats) -> Floats:
+        rgb = view[..., _AS_RGB] if channels == 1 else view
+        change = infer("video_denoiser", rgb[..., :3] / 255, rgb[..., 3:] / 255)
+        return 255 * (change.mean(axis=2, keepdims=True) if channels == 1 else change)
+
+    return fused + map_tiles(
+        lambda tile: self_ensemble(predict, tile, views),
+        np.concatenate([fused, context], axis=2),
+        margin=MARGIN,
+        align=STRIDE,
+        channels=channels,
+        progress=progress,
+    )
 
 
 def _levels(rgb: Floats, sigma: float | Levels | None) -> Floats | None:

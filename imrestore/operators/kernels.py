@@ -42,10 +42,10 @@ def parse_kernel(text: str) -> Floats:
     return as_kernel(_BUILDERS[kind](*numbers))
 
 
-def as_kernel(weights: Array) -> Floats:
+def as_kernel(weights: Array, most_axes: int = 2) -> Floats:
     """Return `weights` with a sum of one and odd sides, centred on the sample at ``size // 2``."""
     kernel = np.atleast_2d(np.asarray(weights, np.float64))
-    if kernel.ndim != 2 or not np.isfinite(kernel).all():
+    if kernel.ndim > most_axes or not np.isfinite(kernel).all():
         raise InputError("a kernel must be a table of finite numbers; use one grey image")
     if kernel.sum() <= 1e-9 * np.abs(kernel).sum():
         raise InputError("a kernel's weights must have a positive sum; draw it white on black")

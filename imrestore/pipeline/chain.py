@@ -1,6 +1,7 @@
 """Steps applied in turn to the pages of one file, in floating point between them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -11,7 +12,7 @@ from imrestore.core.arrays import Bools
 from imrestore.core.convert import Depth, to_depth
 from imrestore.core.errors import InputError
 from imrestore.core.pages import Pages, header
-from imrestore.core.picture import Picture
+from imrestore.core.picture import Picture, Storage
 from imrestore.core.progress import Progress, part_of
 from imrestore.io.masks import fit_mask, marked
 from imrestore.io.metadata.resizing import resized
@@ -32,6 +33,8 @@ class Chain:
     ----------
     headers : list of Picture
         Those of the result.
+    sources : range
+        The page from which each of them comes.
     warnings : list of str
         About the masks.
     page_reports : dict
@@ -48,6 +51,7 @@ class Chain:
         self.steps, self.depth = steps, depth
         self._drawn: list[Sequence[Bools | None]] = []
         self.headers = [header(page) for page in pages]
+        self.sources = range(len(pages))
         self._types = [page.pixels.dtype for page in pages]
         self.warnings: list[str] = []
         self.page_reports: dict[int, list[StepReport]] = {}
@@ -80,11 +84,15 @@ class Chain:
             page, reports = run_steps(
                 pages[index], self.steps, drawn, part, self.depth, self._types[index]
             )
-            light = [report._replace(holes=None, history=()) for report in reports]
-            self.page_reports[index] = reports if hold else light
+            self.keep(index, reports, hold)
             return page
 
         return Pages(self.headers, restore)
+
+    def keep(self, index: int, reports: list[StepReport], hold: bool) -> None:
+        """Note a page's reports."""
+        light = [report._replace(holes=None, history=(), measured={}) for report in reports]
+        self.page_reports[index] = reports if hold else light
 
     def reports(self) -> list[StepReport]:
         """Return one report for each step, of all the pages that are done."""
@@ -104,15 +112,36 @@ def run_steps(
     `stored` is the file's type, where it is not the page's.
     """
     stored, reports = page.pixels.dtype if stored is None else stored, []
-    for number, step in enumerate(steps):
-        dtype = (
-            stored
-            if number == len(steps) - 1 and not depth
-            else np.promote_types(stored, np.float32)
-        )
-        work = Work(page, step, part_of(progress, number, len(steps)), stored.kind != "f", dtype)
-        page, report = restore_page(work, drawn[number])
+    for number in range(len(steps)):
+        page, report = restore_page(work_for(page, steps, number, drawn, progress, depth, stored))
         reports.append(report)
+    return finished(page, reports, depth, stored)
+
+
+def work_for(
+    page: Picture,
+    steps: Sequence[Step],
+    number: int,
+    masks: Sequence[Bools | None],
+    progress: Progress,
+    depth: Depth | None,
+    stored: np.dtype[Any] | None,
+) -> Work:
+    """Return the work of one of the steps. Only the last one rounds."""
+    assert stored is not None
+    is_last = number == len(steps) - 1 and not depth
+    dtype = stored if is_last else np.promote_types(stored, np.float32)
+    work = Work(
+        page, steps[number], part_of(progress, number, len(steps)), stored.kind != "f", dtype
+    )
+    return work._replace(drawn=masks[number], masks=masks, stored=stored)
+
+
+def finished(
+    page: Picture, reports: list[StepReport], depth: Depth | None, stored: np.dtype[Any] | None
+) -> tuple[Picture, list[StepReport]]:
+    """Return the last step's page at the `depth` that is wanted."""
+    assert stored is not None
     if (
         depth in (8, 16)
         and stored.kind == "f"
@@ -130,3 +159,9 @@ def header_after(step: Step, page: Picture) -> Picture:
     if blank.pixels.shape == page.pixels.shape:
         return blank
     return resized(header(page), blank.pixels, blank.alpha)
+
+
+def bare(page: Picture) -> Picture:
+    """Return the page without its open file and its metadata, which need not travel."""
+    storage = Storage(lossy_bytes=page.storage.lossy_bytes)
+    return replace(page, storage=storage, exif=None, xmp=None, iptc=None)

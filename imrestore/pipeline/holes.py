@@ -1,6 +1,8 @@
 """Which samples of a page are holes: those that hold a marker, and those under marks."""
 
 from collections.abc import Sequence
+from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +12,12 @@ from imrestore.core.imageops import dilate
 from imrestore.core.picture import Picture
 from imrestore.estimation.paint import find_paint
 from imrestore.operators.specs import MaskSpec
+from imrestore.pipeline.frames import Frames, observed
 from imrestore.pipeline.step import Work
 from imrestore.pipeline.working import seen_image, voids, working_image
+
+if TYPE_CHECKING:
+    from imrestore.estimation.marks.dirt import Blots
 
 
 def find_holes(page: Picture, spec: MaskSpec, drawn: Bools | None) -> Bools:
@@ -31,6 +37,44 @@ def find_marks(work: Work) -> tuple[Bools, Bools, dict[str, float]]:
     """Return the pixels under marks, those of them that are clear stains, and their figures."""
     from scipy import ndimage
 
+    assert work.step.mask
+    marks = find_dirt(work.frames, work.index, work.step.mask.sensitivity) if work.frames else None
+    marks, stains = _marks_alone(work) if marks is None else (marks, np.zeros_like(marks))
+    count = ndimage.label(marks, np.ones((3, 3)))[1]
+    return marks, stains, {"marks": count, "mark_share": np.count_nonzero(marks) / marks.size}
+
+
+def find_dirt(frames: Frames, index: int, sensitivity: float = 1.0) -> Bools | None:
+    """Return the dirt that lasts one frame; or None, if no frame beside it shows the same scene."""
+    return frames.once(_dirt, index, sensitivity)
+
+
+def _dirt(frames: Frames, index: int, sensitivity: float) -> Bools | None:
+    from imrestore.estimation.marks.dirt import SEED, covered, moving
+
+    if not (blots := frames.once(frame_blots, index)):
+        return None
+    if (is_dirt := blots.odds > SEED - 2.5 * np.log(sensitivity)).any():
+        line = frames.order.line(index)
+        near = {step: index + step * line.step for step in (1, -1, 2, -2)}
+        found = {
+            step: frames.once(frame_blots, other) for step, other in near.items() if other in line
+        }
+        is_dirt &= ~moving(blots, is_dirt, {step: each for step, each in found.items() if each})
+    return covered(blots, is_dirt)
+
+
+def frame_blots(frames: Frames, index: int) -> "Blots | None":
+    """Return what the frames beside this one lack, if there are any."""
+    from imrestore.estimation.marks.dirt import find_blots
+
+    if frames.work(index).page.infrared is not None:  # That knows better.
+        return None
+    nearest = list(islice(frames.neighbours(index, observed, 2), 2))
+    return find_blots(observed(frames, index).image, nearest) if nearest else None
+
+
+def _marks_alone(work: Work) -> tuple[Bools, Bools]:
     from imrestore.estimation.marks.detection import detect_marks
 
     page, step = work.page, work.step
@@ -52,12 +96,7 @@ def find_marks(work: Work) -> tuple[Bools, Bools, dict[str, float]]:
     del image
     if prefilled is not None:
         marks &= ~prefilled.any(axis=2)
-    count = ndimage.label(marks, np.ones((3, 3)))[1]
-    return (
-        marks,
-        stains & marks,
-        {"marks": count, "mark_share": float(np.count_nonzero(marks) / marks.size)},
-    )
+    return marks, stains & marks
 
 
 def _marked(page: Picture, marker: str | float, tolerance: float | None) -> Bools:

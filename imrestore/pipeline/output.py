@@ -1,8 +1,9 @@
 """Encoding a result, and scoring it against its reference."""
 
+import shutil
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import BinaryIO
 
 import numpy as np
@@ -42,9 +43,12 @@ class Encoder:
         self._task, self._request, self._quality = task, request, quality
         self._headers = headers = [as_stored(page) for page in headers]
         self.suffix = (request.suffix or _own_suffix(request.source)).lower()
+        format = BY_SUFFIX[self.suffix]
         sizes = [page.pixels.shape[0] * page.pixels.shape[1] for page in headers]
         if not request.spread:
-            task.limits.check("pixels", max(sizes) if request.sink else sum(sizes))
+            task.limits.check(
+                "pixels", max(sizes) if request.sink and format.streams else sum(sizes)
+            )
         if request.suffix is not None:
             check_fits(headers, BY_SUFFIX[self.suffix])
         if request.in_place:
@@ -63,10 +67,27 @@ class Encoder:
                     f"({fault.message}); give one that does"
                 )
 
-    def stream(self, sink: BinaryIO, after: Sequence[Picture]) -> list[str]:
+    def stream(self, sink: BinaryIO, before: Pages, after: Pages) -> list[str]:
         """Write the pages, taking each once, and return the warnings."""
-        pages = Pages.of(after).map(self._noted)
-        return self._allowed(stream_image(sink, pages, self.suffix, self._quality))
+        format, request, unchanged = BY_SUFFIX[self.suffix], self._request, []
+        if not (format.is_video and format is detect(request.source.data) and not self._quality):
+            return self._allowed(
+                stream_image(sink, after.map(self._noted), self.suffix, self._quality)
+            )
+
+        def watched(index: int) -> Picture:
+            unchanged.append(_is_same(before[index], page := after[index]))
+            return page
+
+        pages = Pages(after.headers, watched).map(self._noted)
+        warnings = stream_image(sink, pages, self.suffix)
+        if not all(unchanged) or len(after) != len(before):
+            return self._allowed(warnings)
+        sink.seek(0)  # Nothing was mended, so nothing is to be lost to a second coding.
+        sink.truncate()
+        with Path(request.source.name).open("rb") as file:
+            shutil.copyfileobj(file, sink)
+        return []
 
     def layout(self) -> Layout:
         """Return the result's."""
@@ -111,7 +132,9 @@ class Encoder:
         source = self._request.source.data
         if self._request.suffix is None:
             return b"", []
-        same_kind = before and BY_SUFFIX[self.suffix] is detect(source)
+        same_kind = (
+            before and not self._request.frames[1:] and BY_SUFFIX[self.suffix] is detect(source)
+        )
         is_same = bool(before) and all(map(_is_same, before, after))
         if same_kind and not self._quality and is_same:
             return source, []  # Nothing was mended, so nothing is encoded anew or lost.

@@ -15,19 +15,32 @@ from imrestore.operators.base import Composition, Mask, Operator, without_mask
 from imrestore.pipeline.holes import find_holes, find_marks
 from imrestore.pipeline.solve import build_operator, solve
 from imrestore.pipeline.step import Step, StepReport, Work
-from imrestore.pipeline.working import avoid_nodata, voids, working_image
+from imrestore.pipeline.working import Working, avoid_nodata, voids, working_image
 from imrestore.priors.stains import show_through
 from imrestore.solvers.interface import Problem
 
 _DIM = 12  # counts over the darkest; from there up, rounding moves the mean by under 4 %
 
 
-def restore_page(work: Work, drawn: Bools | None = None) -> tuple[Picture, StepReport]:
-    """Find the step's holes, with those `drawn` in its mask file, and let the command work."""
-    restore, spec = work.step.command.restore or solve_page, work.step.mask
-    if spec is None:
-        return restore(work)
+def restore_page(work: Work) -> tuple[Picture, StepReport]:
+    """Find the step's holes, and let the command work."""
+    restore = work.step.command.restore or solve_page
+    work, found = with_holes(work)
+    page, report = restore(work)
+    if work.holes is None:
+        return page, report
+    lost = any_channel(work.holes)
+    is_idle = work.drawn is None and not lost.any()
+    report = report.adding(["no pixel is missing; check `missing`"] * is_idle, **found)
+    return page, report._replace(holes=lost)
+
+
+def with_holes(work: Work) -> tuple[Work, dict[str, float]]:
+    """Return the work with its holes, those that are drawn among them, and their figures."""
+    spec, drawn = work.step.mask, work.drawn
     found: dict[str, float] = {}
+    if spec is None:
+        return work, found
     if spec.detect:
         marks, stains, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
         drawn = marks if drawn is None else marks | drawn
@@ -39,15 +52,12 @@ def restore_page(work: Work, drawn: Bools | None = None) -> tuple[Picture, StepR
             down = slice(max(rows.start - top, 0), max(rows.stop - top, 0))
             drawn[down, max(columns.start - left, 0) : max(columns.stop - left, 0)] = True
     holes = find_holes(work.page, spec, drawn)
-    lost = any_channel(holes)
     if spec.missing == "alpha" and work.page.alpha is not None:
         alpha = work.page.alpha.copy()
-        alpha[lost] = work.page.value_range[1]
+        alpha[any_channel(holes)] = work.page.value_range[1]
         work = work._replace(page=replace(work.page, alpha=alpha))
-    page, report = restore(work._replace(holes=holes))
-    warnings = ["no pixel is missing; check `missing`"] * (drawn is None and not lost.any())
-    report = report.adding(warnings, **found, hole_share=np.count_nonzero(holes) / holes.size)
-    return page, report._replace(holes=lost)
+    share = np.count_nonzero(holes) / holes.size
+    return work._replace(holes=holes, drawn=drawn), {**found, "hole_share": share}
 
 
 def solve_page(
@@ -62,28 +72,13 @@ def solve_page(
     With `only_holes`, so do all outside the holes. With `voids_unknown`, the samples that hold no
     value are left out of the operator, where a smooth fill would otherwise stand for them.
     """
-    page, step, progress, integer, dtype, holes, stains = work
+    page, step, _, integer, dtype, holes, stains = work[:7]
     shape = page.pixels.shape
-    observed, scale, prefilled, warnings = working_image(
-        page, integer, holes, bool(step.operators), step.measured.get("scale")
-    )
-    mask = None if holes is None else Mask(shape, ~holes)
-    if prefilled is not None and holes is None and voids_unknown:
-        mask = Mask(shape, ~prefilled)
-        observed, estimated = mask.forward(observed), estimated and Composition([estimated, mask])
-    raw = page.pixels.view()
-    raw.flags.writeable = False
-    problem = Problem(
-        observed=observed,
-        raw=raw,
-        operator=estimated or build_operator(step, shape, mask),
-        operator_estimated=estimated is not None,
-        level=scale.level,
-        units=Stretch(255 / (scale.span[1] - scale.span[0]), scale.span[0]),
-        bounded=scale.bounded,
-        progress=progress,
-    )
-    image, report = solve(step, problem, page.value_range)
+    problem, (observed, scale, prefilled, warnings) = pose(work, estimated, voids_unknown)
+    if work.frames and step.command.solve_frame and (step.command.reach or step.needs_frames()):
+        image, report = step.command.solve_frame(work.frames, work.index)
+    else:
+        image, report = solve(step, problem, page.value_range)
     if stains is not None and image.shape == shape and only_holes:
         show_through(image, lambda window: scale.working(page.pixels[window]), stains)
     report = report.adding([*warnings, *_unit_warnings(page, step, scale.level)])
@@ -112,6 +107,34 @@ def solve_page(
         )
         _copy(pixels, original, void)
     return resized(page, pixels, resized_alpha(page.alpha, pixels.shape)), report
+
+
+def pose(
+    work: Work, estimated: Operator | None = None, voids_unknown: bool = False
+) -> tuple[Problem, Working]:
+    """Return the solver's problem, and the page in its units."""
+    page, step, progress, integer, _, holes = work[:6]
+    shape = page.pixels.shape
+    observed, scale, prefilled, warnings = working_image(
+        page, integer, holes, bool(step.operators), step.measured.get("scale")
+    )
+    mask = None if holes is None else Mask(shape, ~holes)
+    if prefilled is not None and holes is None and voids_unknown:
+        mask = Mask(shape, ~prefilled)
+        observed, estimated = mask.forward(observed), estimated and Composition([estimated, mask])
+    raw = page.pixels.view()
+    raw.flags.writeable = False
+    problem = Problem(
+        observed=observed,
+        raw=raw,
+        operator=estimated or build_operator(step, shape, mask),
+        operator_estimated=estimated is not None,
+        level=scale.level,
+        units=Stretch(255 / (scale.span[1] - scale.span[0]), scale.span[0]),
+        bounded=scale.bounded,
+        progress=progress,
+    )
+    return problem, Working(observed, scale, prefilled, warnings)
 
 
 def unchanged(work: Work) -> Picture:

@@ -17,13 +17,13 @@ from imrestore.core.convert import Depth
 from imrestore.core.errors import InputError
 from imrestore.core.imageops import binned
 from imrestore.core.pages import Pages, Window, cut, windows, with_planes
-from imrestore.core.picture import Picture, Storage
+from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, ignore_progress
 from imrestore.core.scale import Scale
 from imrestore.core.tiling import spread_windows
 from imrestore.io.masks import holes_of, marked
 from imrestore.operators.specs import BlurSpec, DownsampleSpec
-from imrestore.pipeline.chain import Chain, DrawnMask, header_after, run_steps
+from imrestore.pipeline.chain import Chain, DrawnMask, bare, header_after, run_steps
 from imrestore.pipeline.solve import combined, kernel_of
 from imrestore.pipeline.step import Step, StepReport
 from imrestore.pipeline.task import Spread
@@ -159,7 +159,7 @@ class RegionChain(Chain):
             slice(s.start - read.start * factor, s.stop - read.start * factor)
             for s, read in zip(window, (rows, columns), strict=True)
         )
-        return _bare(source.region(index, (rows, columns))), steps, drawn, core, self.depth
+        return bare(source.region(index, (rows, columns))), steps, drawn, core, self.depth
 
 
 def _restore(
@@ -220,19 +220,13 @@ def _total(reports: Sequence[StepReport]) -> StepReport:
     return report._replace(estimates={**report.estimates, **counts}, warnings=warnings)
 
 
-def _bare(page: Picture) -> Picture:
-    """Return the page without its open file and its metadata, which need not travel."""
-    storage = Storage(lossy_bytes=page.storage.lossy_bytes)
-    return replace(page, storage=storage, exif=None, xmp=None, iptc=None)
-
-
 def _joined(rows: Sequence[Sequence[Picture]]) -> Picture:
     names = [key for key in ("pixels", "alpha", "infrared") if getattr(rows[0][0], key) is not None]
     planes: dict[str, Any] = {
         key: np.vstack([np.hstack([getattr(page, key) for page in row]) for row in rows])
         for key in names
     }
-    return _bare(replace(rows[0][0], **planes))
+    return bare(replace(rows[0][0], **planes))
 
 
 def _busyness(crop: Picture) -> float:

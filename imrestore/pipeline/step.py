@@ -11,16 +11,18 @@ import numpy as np
 from imrestore.core.arrays import Array, Bools, Floats
 from imrestore.core.channels import Channels
 from imrestore.core.convert import Depth
+from imrestore.core.order import Order
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.core.validation import validate
-from imrestore.operators.specs import DownsampleSpec, MaskSpec, Size, Spec, anchored
+from imrestore.operators.specs import BlurSpec, DownsampleSpec, MaskSpec, Size, Spec, anchored
 from imrestore.pipeline.task import Task
 from imrestore.solvers.interface import Denoiser, Parameters, Preset, Solver
 from imrestore.solvers.registry import load_solver
 
 if TYPE_CHECKING:
     from imrestore.networks.model import Model, ModelSpec
+    from imrestore.pipeline.frames import Frames
 
 SigmaUnits = Literal["levels", "data"]
 
@@ -68,7 +70,9 @@ class Work(NamedTuple):
     """One step on one page, whose result has pixels of `dtype`.
 
     `integer` is true of the file's type, and `holes` are those of the step's mask. Through those
-    that are `stains`, the picture still shows.
+    that are `stains`, the picture still shows. In a sequence it is page `index` of the `frames`.
+    The rest is what a chain hands on: what is `drawn` for this step among all its `masks`, the
+    file's type, and the `reports` of the earlier steps.
     """
 
     page: Picture
@@ -78,6 +82,12 @@ class Work(NamedTuple):
     dtype: np.dtype[Any]
     holes: Bools | None = None
     stains: Bools | None = None
+    frames: "Frames | None" = None
+    index: int = 0  # type: ignore[assignment]
+    drawn: Bools | None = None
+    masks: Sequence[Bools | None] = ()
+    stored: np.dtype[Any] | None = None
+    reports: Sequence[StepReport] = ()
 
 
 # Takes a suffix, the pages before and after, each one's report and the quality. Returns the file
@@ -112,6 +122,14 @@ class Command:
         Encodes the other file that it can write; and its formats, if they are not images alone.
     surveys : {"samples", "overview", "detail"} or None
         The view from which it measures a page that is restored by regions; see `regions`.
+    solve_frame, reach
+        In a sequence, what stands in for the solver's call; and how many frames it reads each way.
+    measure_frames : callable
+        Given the step, all pages and their order, returns what it measures before any is restored.
+    needs_frames, merges : bool
+        Whether it has no meaning for one picture; and whether it makes one, its `base`, of many.
+    volume_solver : str or None
+        The solver for a PSF of many planes.
     """
 
     name: str
@@ -128,6 +146,12 @@ class Command:
     side_output: SideOutput | None = None
     side_suffixes: tuple[str, ...] = ()
     surveys: Literal["samples", "overview", "detail"] | None = "samples"
+    solve_frame: Callable[["Frames", int], tuple[Floats, StepReport]] | None = None
+    reach: int = 0
+    measure_frames: Callable[["Step", Sequence[Picture], Order], Mapping[str, Any]] | None = None
+    needs_frames: bool = False
+    merges: bool = False
+    volume_solver: str | None = None
 
     def step(
         self,
@@ -172,6 +196,18 @@ class Step:
         """Return the solver itself."""
         return self.own or load_solver(self.command.name, self.solver)
 
+    def volume(self) -> Array | None:
+        """Return its PSF, if that has many planes."""
+        return volume_of(self.operators, self.arrays)
+
+    def needs_frames(self) -> bool:
+        """Whether it has no meaning for one picture."""
+        return self.command.needs_frames or self.volume() is not None
+
+    def base(self) -> int | str | None:
+        """Return, if it makes one picture of many, the number or the file of that one."""
+        return getattr(self.parameters, "base", 1) if self.command.merges else None
+
     def files(self) -> list[str]:
         """Return the paths that were read to make the step."""
         return [*self.arrays, *(self.model.files if self.model else ())]
@@ -215,6 +251,7 @@ class Recipe:
     depth: Depth | None = None
     channels: Channels = "auto"
     history: bool = True
+    sequence: bool | None = None
     inputs: Sequence[str] = ()
     output: str | None = None
 
@@ -228,10 +265,22 @@ class Recipe:
     def file_options(self) -> dict[str, Any]:
         """Return those that are not at their defaults."""
         options = {"quality": self.quality, "depth": self.depth, "channels": self.channels}
+        options["sequence"] = self.sequence
         given = {key: value for key, value in options.items() if value not in (None, "auto")}
         return given if self.history else given | {"history": False}
+
+    def is_of_frames(self) -> bool:
+        """Whether it says that its input is a sequence, whatever the file declares."""
+        return bool(self.sequence) or any(step.needs_frames() for step in self.steps)
 
     def note(self) -> str | None:
         """Return what an output's own metadata is to say was done, if anything."""
         done = "; ".join(f"{step.command.name} --solver {step.solver}" for step in self.steps)
         return done if self.history and done else None
+
+
+def volume_of(operators: Sequence[Spec], arrays: Mapping[str, Array]) -> Array | None:
+    """Return the PSF of many planes that the operators name, if there is one."""
+    names = (spec.kernel for spec in operators if isinstance(spec, BlurSpec))
+    kernels = (arrays[name] for name in names if isinstance(name, str) and name in arrays)
+    return next((kernel for kernel in kernels if kernel.ndim == 3), None)

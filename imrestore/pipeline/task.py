@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
 from traceback import extract_tb
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, ClassVar, NamedTuple
 
 from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress
@@ -47,6 +47,15 @@ class Request:
         at a time. `source` then holds only its first bytes.
     spread : callable or None
         If even a page is too large: what runs the work on its regions.
+    on_disk : bool
+        Whether the input is read from its path, as it is with either of those.
+    cluster : callable or None
+        What runs the stretches of a sequence, if not this machine.
+    frames : sequence of callable
+        For files that are one sequence: each returns the request of one. `source` is the first, or
+        the one with the number `base`.
+    deliver : mapping
+        If those have an output each: by their places, what takes the results that are wanted.
     """
 
     source: Contents
@@ -56,6 +65,11 @@ class Request:
     in_place: bool = False
     sink: BinaryIO | None = None
     spread: Spread | None = None
+    on_disk: bool = False
+    cluster: Spread | None = None
+    frames: Sequence[Callable[[], "Request"]] = ()
+    base: int | None = None
+    deliver: Mapping[int, Callable[["Result"], None]] = field(default_factory=dict)
 
 
 class Result(NamedTuple):
@@ -77,6 +91,7 @@ class Task(ABC):
     limits: Limits = DEFAULT_LIMITS
     reference: str | None = None
     previews: bool = False
+    takes_video: ClassVar[bool] = False
 
     @abstractmethod
     def config(self) -> dict[str, Any]:
@@ -105,6 +120,14 @@ class Task(ABC):
     def unstreamable(self, by_regions: bool, has_side: bool) -> str | None:
         """Return what keeps it from taking a request with a `sink`, or with a `spread`."""
         return "this command holds its whole input"
+
+    def joins_files(self) -> bool:
+        """Whether several still pictures are the frames of one scene."""
+        return False
+
+    def base(self) -> int | str | None:
+        """Return, if all the inputs make one picture, the number or the file of its base."""
+        return None
 
     def usual_suffix(self, source: Path, read: Callable[[], bytes]) -> str:
         """Return the format for an output that does not name one; empty keeps the input's."""

@@ -1,8 +1,8 @@
 """What a solver receives, what it returns, and how it describes itself."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import msgspec
 
@@ -10,6 +10,9 @@ from imrestore.core.arrays import Array, Floats
 from imrestore.core.contrast import Stretch
 from imrestore.core.progress import Progress, ignore_progress
 from imrestore.operators.base import Operator
+
+if TYPE_CHECKING:
+    from imrestore.priors.temporal import Neighbour
 
 Preset = Literal["fast", "balanced", "best"]
 # A prior for plug-and-play: it takes an image in 0-255 and the deviation of its white noise.
@@ -50,6 +53,9 @@ class Problem:
     measured : mapping
         What is known of the whole picture already, from a diagnosis or as `Solution.measured`.
         A solver that is given it does not measure again, so all tiles are treated alike.
+    neighbours : callable or None
+        In a sequence, for `denoise` and `merge`: yields the other frames, nearest first, each with
+        its `image` moved onto `observed` and the pixels in which that is `seen`.
     prior : callable or None
         The user's denoiser, which a plug-and-play solver takes in place of its own.
     sample_rate : int or None
@@ -68,6 +74,7 @@ class Problem:
     units: Stretch = Stretch()  # noqa: RUF009  # It is a tuple.
     raw: Array | None = None
     prior: Denoiser | None = None
+    neighbours: Callable[[], Iterable["Neighbour"]] | None = None
     progress: Progress = ignore_progress
 
 

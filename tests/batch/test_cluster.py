@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 
+import clips
 import numpy as np
 import pytest
 import tifffile
@@ -137,3 +138,11 @@ def test_a_model_goes_to_workers_that_cannot_see_its_file(cli, running):
     cli(f"denoise in.png --model m.onnx --scheduler {running[0]} -o far.png")
     cli("denoise in.png --model m.onnx -o near.png")
     assert Path("far.png").read_bytes() == Path("near.png").read_bytes()
+
+
+def test_stretches_of_a_video_give_the_local_bytes(cli, running):
+    clips.write("in.mkv", clips.noisy(clips.pan(30, (0, 1), (32, 40))), "ffv1")
+    Path("c.yaml").write_text("steps: [deflicker, {command: inpaint, region: '4,4,3,3'}, denoise]")
+    cli("run c.yaml in.mkv -o here.mkv --preset fast")
+    cli(f"run c.yaml in.mkv -o there.mkv --preset fast --scheduler {running[0]}")
+    assert Path("there.mkv").read_bytes() == Path("here.mkv").read_bytes()

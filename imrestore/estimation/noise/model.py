@@ -65,6 +65,16 @@ class NoiseModel:
     levels: Floats  # and the pair that the network takes as a hint
     counts: Stretch | None = None  # from the image's units to photons, if it is signal-dependent
 
+    def variance(self, image: Floats) -> Floats:
+        """Return the noise's at each pixel of the image, in its units."""
+        tone = box_mean(image @ np.full(image.shape[2], 1 / image.shape[2], np.float32), 5)
+        if self.counts:
+            return np.asarray(np.maximum(self.counts.apply(tone), 0.5) / self.counts.gain**2)
+        levels = np.arange(256)
+        table = np.interp(levels, self.tones, np.maximum(self.deviations, 0.5)) / self.exposure.gain
+        shown = self.exposure.apply(tone).clip(0, 255).astype(np.uint8)
+        return np.asarray(np.square(table, dtype=np.float32)[shown])
+
 
 class _Cells(NamedTuple):
     """Statistics of small squares; `removed` and `detail` are root mean squares."""

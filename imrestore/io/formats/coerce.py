@@ -38,6 +38,11 @@ _SRGB_CICP = (b"", b"\1\x0d")
 def check_fits(pages: Sequence[Picture], format: Format) -> None:
     """Raise `InputError` for what no conversion can mend: too many pages, bands or pixels."""
     pages = pages.headers if isinstance(pages, Pages) else pages
+    if format.is_video and pages and pages[0].storage.is_interlaced:
+        raise InputError(
+            "is interlaced; first make it whole frames: "
+            "ffmpeg -i IN -map 0 -c copy -vf bwdif -c:v ffv1 OUT.mkv"
+        )
     cause = None
     layouts = {(p.pixels.shape, p.pixels.dtype, p.value_range, p.alpha is None) for p in pages}
     if len(pages) > 1 and format.pages == "one":
@@ -64,7 +69,8 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
     seen: list[Picture] = []  # The first page's header, and the latest's.
     if not format.streams:
         pages = [as_stored(page) for page in pages]
-    float_range = _float_range(pages) if format.bits else (0, 1)
+    has_floats = any(page.is_float for page in Pages.of(pages).headers)
+    float_range = _float_range(pages) if format.bits and has_floats else (0, 1)
 
     def lose(loss: str) -> None:
         warn(Loss(f"{format.name} {loss}"))
@@ -79,10 +85,7 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
             lose("holds only the first page's metadata: the others' was dropped; .tif keeps it")
         if index and format is not FITS:
             page = replace(page, history=())
-        page = _fit_infrared(page, format, lose)
-        page = _fit_alpha(page, format, lose)
-        page = _fit_mode(page, format, lose)
-        page = _fit_depth(page, format, float_range, lose)
+        page = _fit_samples(page, format, float_range, lose)
         if format.palette_only:
             page = _fit_colours(page, lose)
         return fit_metadata(page, format, warn)
@@ -91,6 +94,14 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
         # Such a format holds any samples, so only the headers need fitting.
         stored = pages.map(as_stored)
         return Pages([*map(fitted, range(count), pages.headers)], fitted, stored.region)
+    if format.is_video:  # Its writer goes by the headers.
+        check_fits(pages, format)
+        return Pages(
+            Pages.of(pages)
+            .map(lambda p: _fit_samples(as_stored(p), format, float_range, lose))
+            .headers,
+            fitted,
+        )
     if format.streams:
         return Pages(pages.headers if isinstance(pages, Pages) else pages, fitted)
     check_fits(pages, format)
@@ -104,7 +115,9 @@ def fit(pages: Sequence[Picture], format: Format, warn: Warn) -> Sequence[Pictur
 
 def _warn_of_timing(first: Picture, count: int, format: Format, warn: Warn) -> None:
     name, is_timed = format.name, first.storage.duration is not None
-    if format.pages == "animation" and not is_timed:
+    if format.is_video and not is_timed:
+        warn(f"the {count} pictures have no times, so the video shows 25 each second")
+    elif format.pages == "animation" and not is_timed:
         warn(f"{name} has no pages: the {count} became frames of an animation; .tif keeps them")
     elif format.pages != "animation" and is_timed:
         warn(Loss(f"{name} cannot hold an animation: its timing was dropped; .png keeps it"))
@@ -113,6 +126,11 @@ def _warn_of_timing(first: Picture, count: int, format: Format, warn: Warn) -> N
 def _has_own_metadata(page: Picture, first: Picture) -> bool:
     names = ("icc", "exif", "xmp", "iptc", "comments")
     return any(getattr(page, name) not in (None, (), getattr(first, name)) for name in names)
+
+
+def _fit_samples(page: Picture, format: Format, float_range: Range, warn: Warn) -> Picture:
+    page = _fit_alpha(_fit_infrared(page, format, warn), format, warn)
+    return _fit_depth(_fit_mode(page, format, warn), format, float_range, warn)
 
 
 def _fit_infrared(page: Picture, format: Format, warn: Warn) -> Picture:

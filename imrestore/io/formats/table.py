@@ -47,6 +47,11 @@ class Format:
         """Whether it holds samples of any type as they are."""
         return self.bits is None
 
+    @property
+    def is_video(self) -> bool:
+        """Whether it is one of the containers of video."""
+        return self.name == "video"
+
     def codec(self) -> Any:
         """Import the format's module, and with it the libraries that only it needs.
 
@@ -192,8 +197,23 @@ FITS = Format(
     metadata=("comments", "nodata"),
     streams=True,
 )
+MP4 = Format(
+    name="video",
+    module="video.codec",
+    suffixes=(".mp4", ".m4v"),
+    signature=rb"....ftyp(?:iso.|mp4.|avc1|M4V.|3g..|dash|mmp4|MSNV|XAVC|f4v )",
+    bits=16,
+    pages="animation",
+    metadata=(),
+    longest_side=16_384,
+    streams=True,
+)
+MOV = replace(MP4, suffixes=(".mov",), signature=rb"....ftypqt  |\0...(?:moov|mdat|wide)")
+MATROSKA = replace(MP4, suffixes=(".mkv", ".webm"), signature=rb"\x1aE\xdf\xa3")
+AVI = replace(MP4, suffixes=(".avi",), signature=rb"RIFF....AVI ")
 FORMATS = (
     *(PNG, TIFF, JPEG, WEBP, AVIF, HEIC, JXL, BMP, GIF, NPY, FITS, PAM),
+    *(MP4, MOV, MATROSKA, AVI),
     _netpbm("PBM", b"14", ("grey",), bits=1),
     _netpbm("PGM", b"25", ("grey",)),
     _netpbm("PPM", b"36", ("rgb",)),
@@ -208,6 +228,7 @@ _RAW = (
     ".orf .pef .raf .raw .rw2 .rwl .sr2 .srf .srw .x3f"
 )
 RAW_SUFFIXES = tuple(_RAW.split())
+OTHER_VIDEO = "such video"
 # Pictures that are recognised, so that they can be named, but not read.
 _UNREAD = {
     "camera raw": _RAW,
@@ -226,6 +247,7 @@ _UNREAD = {
     "texture": ".dds .ktx .ktx2 .tga .qoi",
     "film": ".dpx .cin",
     "bitmap": ".pcx .sgi .ras .xbm .xpm .wbmp .pict .pct .jb2 .mng .bpg .flif",
+    OTHER_VIDEO: ".mpg .mpeg .vob .mts .m2ts .wmv .flv .mxf .dv .ogv .ser",
     "DjVu": ".djvu .djv",
     "DICOM": ".dcm .dicom",
     "NIfTI": ".nii .nii.gz",

@@ -24,9 +24,16 @@ from imrestore.estimation.noise.jpeg_grid import BLOCK, DCT, JpegGrid, luma
 from imrestore.estimation.noise.model import Kind, NoiseModel, assess_noise
 from imrestore.estimation.noise.patterns import column_steps, find_waves, finest_tone, is_mosaic
 from imrestore.estimation.noise.sigma import plane_sigmas
-from imrestore.networks.denoiser import NETWORK_RANGE, Levels, Network, denoise, denoise_at_half
+from imrestore.networks.denoiser import (
+    NETWORK_RANGE,
+    Levels,
+    Network,
+    denoise,
+    denoise_at_half,
+)
 from imrestore.operators.base import Identity
 from imrestore.solvers.check import checked
+from imrestore.solvers.default.neighbours import with_neighbours
 from imrestore.solvers.default.noise_bias import match_flux, match_mean, match_median
 from imrestore.solvers.default.patches import tuning
 from imrestore.solvers.interface import Parameters, Preset, Problem, Solution, Solver
@@ -52,7 +59,7 @@ STABILISED_SIGMA = 20.0
 COUNTED_SHARE = (2.0, 5.0), (0.9, 1.0)
 # From this standard deviation a camera's noise has blotches wider than the network's reach, and
 # a bias. Mending them under it costs a third more time and gains nothing.
-STRONG_NOISE = 7.0
+STRONG_NOISE = 6.4
 # Pixels at half size. The coarse pass decides what is wider; narrower would soften edges, but
 # for those of an instrument's grey frame, which its optics have softened.
 CROSSOVER, GREY_CROSSOVER = 1.0, 0.6
@@ -109,8 +116,14 @@ def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
     effort = parameters.patches if isinstance(parameters, AutoParameters) else None
     more, found = max(strength, 1), model.sigma
     is_clean = effort and model.kind == "none" and strength <= 1 if sigma is None else sigma == 0
-    if is_clean or strength == 0:
+    is_camera = model.kind == "correlated" and observed.shape[2] == 3
+    is_idle = is_clean or strength == 0
+    wishes = strength, parameters.views, parameters.halved
+    fusion = None if is_idle else with_neighbours(problem, model, sigma, *wishes)
+    if is_idle:
         image, method = observed, "none"
+    elif fusion and (effort in (None, "fast") or (is_camera and not sigma)):
+        image, method = fusion[0], "learned"
     elif effort is None or effort == "none" or not (sigma or model.kind == "white" or model.counts):
         image, method = _learned(observed, model, sigma, parameters, problem.progress), "learned"
     elif model.counts and not sigma:
@@ -123,6 +136,9 @@ def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
         sigmas = [sigma] * observed.shape[2] if sigma else measured["sigmas"]
         image, method = _white(problem, [more * each for each in sigmas], effort), "nonlocal"
         found = sigmas[0]
+    if fusion:
+        image = image if image is fusion[0] else fusion[0] + fusion[1] * (image - fusion[0])
+        method += ", with neighbours"
     if image is not observed and observed.shape[2] == 1 and model.kind != "jpeg":
         # An instrument's frame, in which light is measured.
         if model.counts or not problem.bounded:
@@ -193,7 +209,7 @@ def _periodic(problem: Problem, parameters: LearnedParameters) -> Solution:
             planes = [(each - periodic.column_offsets(*column_steps(each))).T for each in planes]
         image = colour.merge([plane[..., None] for plane in planes])
     rest = msgspec.structs.replace(parameters, noise="auto", strength=max(parameters.strength, 1))
-    even = replace(problem, observed=np.ascontiguousarray(image, np.float32))
+    even = replace(problem, observed=np.ascontiguousarray(image, np.float32), neighbours=None)
     found = checked(even, solve(even, rest))
     return replace(
         found,
@@ -216,6 +232,7 @@ def _site_by_site(problem: Problem, parameters: LearnedParameters) -> Solution:
             observed=plane,
             operator=Identity(plane.shape),
             measured=measured,
+            neighbours=None,
             progress=part_of(problem.progress, index, 4),
         )
         found.append(checked(part, solve(part, parameters)))

@@ -61,7 +61,9 @@ def refreshed(
         text = exif.text(codes.stored(page), code)
         if b"<OME" in text:
             tags[code] = Tag.text(text := pointing_here(text, warn))
-        if codes.is_structure(text) and channels != [count]:
+        if codes.is_structure(text) and page.storage.is_merged:
+            tags[code] = Tag.text(_of_one_plane(_zoomed_description(text, page)))
+        elif codes.is_structure(text) and channels != [count]:
             del tags[code]
             if not text.startswith((b"{", b"shape=")):
                 warn(Loss("the stack's description was dropped: the palette became RGB"))
@@ -111,6 +113,20 @@ def _zoomed_description(text: bytes, page: Picture) -> bytes:
         at = max(n for n in range(len(shape)) if shape[n : n + 2] == was)
         shape[at : at + 2] = page.pixels.shape[:2]
         return json.dumps(fields).encode()
+    return b""
+
+
+def _of_one_plane(text: bytes) -> bytes:
+    """Return a stack's description for the one picture that was made of it."""
+    if text.startswith(b"ImageJ="):
+        return re.sub(rb"\n(?:images|slices|frames|hyperstack|finterval|fps|loop)=.*", b"", text)
+    if b"<OME" in text:
+        text = re.sub(rb"""(\s(?:SizeT|SizeZ|PlaneCount)=["'])\d+""", rb"\g<1>1", text)
+        later = rb"""[^<>]*\s(?:The|First)[TZ]=["'][1-9][^<>]*?(?:/>|>.*?</\1>)"""
+        return re.sub(rb"<((?:\w+:)?(?:Plane|TiffData))\b" + later, b"", text, flags=re.DOTALL)
+    with suppress(ValueError, RecursionError, KeyError, TypeError):
+        fields = json.loads(text)
+        return json.dumps({k: v for k, v in fields.items() if k not in ("shape", "axes")}).encode()
     return b""
 
 

@@ -81,6 +81,7 @@ class Stack:
                 )
                 self._places.append((group, plane))
         self.headers[0] = self.headers[0].with_annexes(*self._file_annexes())
+        self.headers[0] = self.headers[0].with_storage(stack=self._axes())
 
     def survey(self) -> None:
         """Put in the headers what only the samples tell, reading those that have it to tell."""
@@ -139,6 +140,22 @@ class Stack:
             return []
         starts = [start + plane * page.nbytes for start in page.dataoffsets]
         return list(zip(starts, page.databytecounts, strict=True)) if all(starts) else []
+
+    def _axes(self) -> tuple[tuple[str, int], ...]:
+        """Return the pages' axes as ImageJ, OME or tifffile states them; R counts the series."""
+        file = self._file
+        if len(self.headers) < 2 or not (file.is_imagej or file.is_ome or file.is_shaped):
+            return ()
+        try:
+            # Opened anew, as a series leaves its pages without their tags. No other file is opened.
+            self.source.file.seek(0)
+            series = tifffile.TiffFile(self.source.file, _multifile=False).series
+            axes = list(zip(series[0].axes, series[0].shape, strict=True))
+        except Exception:  # The pages are whole all the same.
+            return ()
+        axes = [(letter, int(length)) for letter, length in axes if letter not in "YXS"]
+        is_alike = all(each.shape == series[0].shape for each in series)
+        return (("R", len(series)), *axes) if is_alike else ()
 
     def _count_repeats(self) -> int:
         """ImageJ writes only the first directory of a very large stack, and MetaMorph of any."""

@@ -1,0 +1,1 @@
+"""MP4, MOV, Matroska and AVI, through PyAV."""
