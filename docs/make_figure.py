@@ -5,7 +5,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
+
+from imrestore.io.images import read_image
 
 DOCS = Path(__file__).resolve().parent
 SAMPLES = DOCS.parent / "sample_images"
@@ -36,7 +39,20 @@ def before_and_after(line: str, square: tuple[int, int, int], shown: int) -> lis
     return [picture.crop(box).resize((shown, shown), method) for picture in (before, after)]
 
 
+def reel() -> Image.Image:
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = SAMPLES / "coffee-reel.mp4", Path(folder, "out.mp4")
+        subprocess.run(
+            [sys.executable, "-m", "imrestore", "auto", source, "-o", output], check=True
+        )
+        rows = [
+            np.hstack([page.pixels for page in read_image(each)[3:6]]) for each in (source, output)
+        ]
+    return Image.fromarray(np.vstack(rows))
+
+
 def main() -> None:
+    reel().save(DOCS / "pictures/frames.jpg", quality=92)
     sheet = Image.new("RGB", (2 * LARGE + GAP, LARGE), "white")
     for column, picture in enumerate(before_and_after(*HEADLINE, LARGE)):
         sheet.paste(picture, (column * (LARGE + GAP), 0))
