@@ -59,7 +59,7 @@ class _Loader(yaml.SafeLoader):
         self.source, self.limits = text, limits
         self.depth = self.values = 0
 
-    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> Any:
         self.depth += 1
         self.limits.check("config_depth", self.depth)
         node = super().compose_node(parent, index)
