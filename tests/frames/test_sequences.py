@@ -252,7 +252,7 @@ def test_a_psf_of_many_planes_is_used_whole(cli):
     assert decibels(result[:, 0], beads) > decibels(given, beads) + 5
     assert decibels(result[::-1, 1], beads) > decibels(given, beads) + 5
     assert result[:, 0].sum() == pytest.approx(beads.sum(), rel=0.02)
-    assert decibels(imrestore.deblur(given, psf, axes="ZYX"), result[:, 0]) > 50
+    assert np.allclose(imrestore.deblur(given, psf, axes="ZYX"), result[:, 0], atol=1)
     save("flat.png", to_bytes(given[0]))
     assert "many frames" in cli("deblur flat.png --kernel psf.tif -o out.png", 2).output
     assert "several planes" in cli("deblur in.tif --kernel psf.tif --solver tv -o o.tif", 2).output

@@ -89,8 +89,8 @@ def test_the_documented_schema_has_exactly_the_keys_of_the_json():
     )
     page = (Path(__file__).parents[2] / "docs/reports.md").read_text("utf-8")
     section = page.split("\n## JSON")[1].split("\n## ")[0]
-    first_cells = "".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
-    assert set(re.findall(r"`(\w+)`", first_cells)) == {key for keys in objects for key in keys}
+    named = "".join(re.findall(r"^[-|] (`.*?`)(?:[:.]| \|)", section, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", named)) == {key for keys in objects for key in keys}
 
 
 def test_records_can_be_sent_between_processes():

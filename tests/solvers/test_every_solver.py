@@ -36,6 +36,13 @@ def holes_of(shape):
 def restore(command, solver, image):
     if command == "cs-recover":
         return imrestore.cs_recover(imrestore.cs_measure(image, 0.4), solver=solver)
+    if commands.find(command).needs_frames:
+        done = imrestore.restore(
+            np.stack([image] * 3),
+            {"command": command, "solver": solver},
+            axes="TYXC"[: image.ndim + 1],
+        )
+        return done.image.reshape(-1, *image.shape)[0]
     given = {"inpaint": [holes_of(image.shape)], "deblur": ["gaussian:1.2"], "upscale": [2]}
     function = getattr(imrestore, command.replace("-", "_"))
     return function(image, *given.get(command, []), solver=solver)
@@ -102,7 +109,11 @@ def damage(command, clean):
     return damaged, damaged
 
 
-@pytest.mark.parametrize(("command", "solver"), SOLVERS)
+# Those of many frames have their own damage, in tests/frames.
+@pytest.mark.parametrize(
+    ("command", "solver"),
+    [each for each in SOLVERS if not commands.find(each.values[0]).needs_frames],
+)
 def test_the_defaults_improve_a_damaged_image(command, solver):
     clean = photo(48, 48, 1)
     damaged, plain = damage(command, clean)

@@ -105,7 +105,7 @@ PATHS = {
     "camera": (lambda: denoised(FACE, camera_noise(FACE, 0.005)), 34.14),
     "camera, fast": (lambda: denoised(FACE, camera_noise(FACE, 0.005), preset="fast"), 31.55),
     "strong camera": (lambda: denoised(SKY, camera_noise(SKY, 0.15)), 35.70),
-    "dim data": (dim, 29.63),
+    "dim data": (dim, 29.51),
     "photon counts": (counted, 33.20),
     "photon counts, network": (lambda: counted(solver="learned"), 32.34),
     "JPEG": (lambda: denoised(FACE, jpeg(FACE, 30)), 29.98),

@@ -71,7 +71,8 @@ def solve(problem: Problem, parameters: MergeParameters) -> Solution:
         is_still = bool(count > EVEN_SHARE * seen.mean() - 1)
         # Interpolated noise is uneven too; but an instrument's light is best kept by the mean.
         is_still &= not (problem.measured["is_moved"] and base.shape[2] == 3)
-        if not is_still and base.shape[2] in (1, 3) and wishes.strength:
+        is_noisy = wishes.strength and model.kind != "none"
+        if is_noisy and count > 1 and not is_still and base.shape[2] in (1, 3):
             clean = neighbours.denoised(rest, model, image, context, wishes.strength, wishes.views)
             clean = image + min(wishes.strength, 1) * (clean - image)
             return Solution(image=clean, estimates={"method": method})
