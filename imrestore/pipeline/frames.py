@@ -23,7 +23,6 @@ Found = TypeVar("Found")
 
 # The pixels on which motion is measured. More follow smaller things, at 0.2 s for each megapixel.
 GUIDE_PIXELS = 2.5e5
-_FLOWS = 4  # for each frame: one each way, on two axes
 
 
 class Layer(NamedTuple):
@@ -59,7 +58,10 @@ class Frames:
             is_mine = arguments not in found
             future = found.setdefault(arguments, Future())
             found.move_to_end(arguments)
-            if len(found) > self._held * (2 * _FLOWS if function is _flow else 1):
+            # A frame has a flow each way along each axis.
+            if len(found) > self._held * (
+                2 * len(self.order.letters()) if function is _flow else 1
+            ):
                 found.popitem(last=False)
         if is_mine:
             try:
