@@ -94,9 +94,9 @@ class Job:
             else:
                 pending.append(index)
         cores = min(jobs or available_cores(), available_cores())
-        cluster = _spread(scheduler) if scheduler else None
+        cluster, waiting = _cluster(scheduler) if scheduler else None, set(pending)
         for reel in reels([item.source.path for item in self._items]) if self._joins else ():
-            if wanted := {n: index for n, index in enumerate(reel) if index in pending}:
+            if wanted := {n: index for n, index in enumerate(reel) if index in waiting}:
                 pending = sorted(set(pending) - set(reel))
                 self._restore_reel(reel, wanted, cluster, cores, finish)
         for index in [*pending]:
@@ -105,9 +105,7 @@ class Job:
             is_scene = self._joins or is_video(item.source.path)
             if mode == "regions" or item.frames or (mode and (is_scene or not scheduler)):
                 pending.remove(index)
-                finish(
-                    index, self._from_disk(item, mode, scheduler, cores, partial(advance, index))
-                )
+                finish(index, self._from_disk(item, mode, cluster, cores, partial(advance, index)))
         requests = self._requests(pending, finish)
         if scheduler:
             from imrestore.batch.cluster import on_cluster
@@ -165,12 +163,11 @@ class Job:
                 yield index, request
 
     def _from_disk(
-        self, item: Item, mode: str | None, scheduler: str | None, cores: int, progress: Progress
+        self, item: Item, mode: str | None, cluster: Spread | None, cores: int, progress: Progress
     ) -> Record:
         """Do one item here, where its files are. With a `mode`, its output is not held either."""
         streamed = item.output if mode else None
-        spread = _spread(scheduler) if mode == "regions" else None
-        cluster = _spread(scheduler) if scheduler else None
+        spread = (cluster or starmap) if mode == "regions" else None
         try:
             with replacing(streamed) if streamed else nullcontext() as sink:
                 request = replace(
@@ -236,9 +233,7 @@ class Job:
         return Request(Contents(str(source.path), source.read()), sidecars=masks)
 
 
-def _spread(scheduler: str | None) -> Spread:
-    if not scheduler:
-        return starmap
+def _cluster(scheduler: str) -> Spread:
     from imrestore.batch.cluster import in_order
 
     return partial(in_order, scheduler)

@@ -113,3 +113,8 @@ def header(page: Picture, size: tuple[int, ...] | None = None) -> Picture:
     size = size or page.pixels.shape[:2]
     zero = np.zeros((), page.pixels.dtype)
     return with_planes(page, lambda plane: np.broadcast_to(zero, (*size, *plane.shape[2:])))
+
+
+def kind_of(page: Picture) -> tuple[object, ...]:
+    """Return what the frames of one scene must share: size, type and mode."""
+    return page.pixels.shape, page.pixels.dtype, page.mode

@@ -18,7 +18,8 @@ from imrestore.operators.warp import grid, inside, places, then, warp
 
 cv2 = opencv()
 
-# The constants were chosen on six short clips of people, traffic and animals, under added noise.
+# The constants were chosen on six short clips under added noise; those for bursts and still scenes,
+# with real microscope frames in view.
 SMALLEST_SIDE = 24  # DIS needs a few patches.
 # A freer motion must leave this share of the simpler one's squared error. Higher follows fainter
 # things, and more of the noise.

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from imrestore.core.channels import with_channels
 from imrestore.core.errors import InputError
-from imrestore.core.pages import Pages, header
+from imrestore.core.pages import Pages, header, kind_of
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress
 from imrestore.io.formats.table import READ_SUFFIXES
@@ -16,7 +16,7 @@ from imrestore.io.images import decode_image, open_image
 from imrestore.pipeline.chain import Chain, DrawnMask
 from imrestore.pipeline.output import Encoder
 from imrestore.pipeline.solve import combined, record_of
-from imrestore.pipeline.step import Recipe, Step, StepReport
+from imrestore.pipeline.step import Recipe, Step, StepReport, base_of
 from imrestore.pipeline.task import Request, Result, Task, failure
 from imrestore.reports.record import Record
 
@@ -53,7 +53,7 @@ class RestoreTask(Task):
         return self.recipe.is_of_frames()
 
     def base(self) -> int | str | None:
-        return next(filter(None, (step.base() for step in self.recipe.steps)), None)
+        return base_of(self.recipe.steps)
 
     def unstreamable(self, by_regions: bool, has_side: bool) -> str | None:
         from imrestore.pipeline.regions import can_use_regions
@@ -89,7 +89,7 @@ class RestoreTask(Task):
 
         def load(index: int) -> Picture:
             page, name = decoded(index)
-            if _layout(page) != _layout(first):
+            if kind_of(page) != kind_of(first):
                 raise InputError(f"{name}: differs in size or type from {named}; leave one out")
             return page
 
@@ -191,10 +191,6 @@ class RestoreTask(Task):
     def _record(self, request: Request, chain: Chain, reports: Sequence[StepReport]) -> Record:
         record = record_of(request.source.name, self.recipe.steps, reports, self.recipe.is_chain)
         return replace(record, warnings=[*chain.warnings, *record.warnings])
-
-
-def _layout(page: Picture) -> tuple[object, ...]:
-    return page.pixels.shape, page.pixels.dtype, page.mode
 
 
 def task_of(recipe: Recipe, **fields: Any) -> Task:

@@ -9,14 +9,14 @@ from imrestore.core.convert import Depth, to_depth
 from imrestore.core.errors import InputError
 from imrestore.core.opencv import REMEDY, has_opencv, opencv
 from imrestore.core.order import Order
-from imrestore.core.pages import Pages, with_pixels
+from imrestore.core.pages import Pages, kind_of, with_pixels
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Counted, Progress, ignore_progress
 from imrestore.core.threads import in_turn, thread_count
 from imrestore.pipeline.chain import Chain, DrawnMask, bare, finished, header_after, work_for
 from imrestore.pipeline.frames import Frames
 from imrestore.pipeline.page import restore_page
-from imrestore.pipeline.step import Recipe, Step, StepReport, Work
+from imrestore.pipeline.step import Recipe, Step, StepReport, Work, base_of
 from imrestore.pipeline.task import Spread
 
 Done = tuple[Picture, list[StepReport]]
@@ -64,7 +64,7 @@ def order_of(pages: Sequence[Picture], sequence: bool | None) -> Order | None:
     """Return the order that headers declare or, if they are said to be a `sequence`, their own."""
     if sequence is False or len(pages) == 1:
         return None
-    if len({(page.pixels.shape, page.pixels.dtype, page.mode) for page in pages}) > 1:
+    if len(set(map(kind_of, pages))) > 1:
         if sequence:
             raise InputError("its pages differ in size or type, so they are not one scene")
         return None
@@ -86,7 +86,7 @@ class SequenceChain(Chain):
         super().__init__(pages, steps, masks, depth)
         self._order = order
         self._cluster = None if any(step.volume() is not None for step in steps) else cluster
-        if base := next(filter(None, (step.base() for step in steps)), None):
+        if base := base_of(steps):
             if not isinstance(base, int) or base > len(pages):
                 raise InputError(f"`base` is not one of the {len(pages)} shots; give its number")
             self.sources, self._cluster = range(base - 1, base), None
@@ -183,13 +183,13 @@ def _stages(
 
     frames = None
     for number, step in enumerate(steps):
-        least = 2 * step.command.reach + at_once + 2
-        if step.volume() is not None:  # The planes of several volumes come in turn.
-            least += order.line(0, "Z").step
-        wanted = 2 * order.span(step.command.reach) + at_once + 2
+        # The planes of several volumes come in turn, and each volume is deconvolved once.
+        spare = at_once + 2 + (0 if step.volume() is None else order.line(0, "Z").step)
+        least = 2 * step.command.reach + spare
+        wanted = 2 * order.span(step.command.reach) + spare
         held = min(wanted, max(least, int(_PIXELS_HELD // pixels)))
         # After a merge there is one picture, which has no neighbours.
-        is_merged = any(earlier.base() for earlier in steps[:number])
+        is_merged = base_of(steps[:number])
         frames = Frames(partial(work_of, number, frames), Order(()) if is_merged else order, held)
 
     def restore(index: int) -> Done:

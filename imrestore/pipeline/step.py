@@ -284,3 +284,8 @@ def volume_of(operators: Sequence[Spec], arrays: Mapping[str, Array]) -> Array |
     names = (spec.kernel for spec in operators if isinstance(spec, BlurSpec))
     kernels = (arrays[name] for name in names if isinstance(name, str) and name in arrays)
     return next((kernel for kernel in kernels if kernel.ndim == 3), None)
+
+
+def base_of(steps: Sequence[Step]) -> int | str | None:
+    """Return the `base` of the step that makes one picture of many, if there is one."""
+    return next(filter(None, (step.base() for step in steps)), None)
