@@ -43,9 +43,16 @@ def find_paint(distances: Floats, tolerance: float | None, *, lossy: bool, vivid
         core = _near(distances, anchored=exact and not lossy) if vivid else distances <= SURE
     if not core.any():
         return core
-    width = _fringe_width(distances, core) if _is_soft(distances, core) else 0
+    width = max(_fringe_width(distances, core), 2) if _is_soft(distances, core) else 0
     # A lossy file's ringing changes sign, so that it does not show in the mean of a ring.
-    return dilate(core, max(width, 2 * lossy))
+    for ring in range(max(width, 3 * lossy)):
+        core = _grown(core, ring)
+    return core
+
+
+def _grown(core: Bools, ring: int) -> Bools:
+    """Add a ring. Squares and crosses in turn keep a slanting stroke as narrow as a level one."""
+    return dilate(core, 1) if ring % 2 else dilate(core, (0, 1)) | dilate(core, (1, 0))
 
 
 def _near(distances: Floats, anchored: bool) -> Bools:
@@ -63,8 +70,8 @@ def _near(distances: Floats, anchored: bool) -> Bools:
 def _ring_means(distances: Floats, core: Bools, count: int) -> list[float]:
     """Return the mean distance on each of `count` rings around the core, or on all there are."""
     means = []
-    for _ in range(count):
-        grown = dilate(core, 1)
+    for number in range(count):
+        grown = _grown(core, number)
         ring = distances[grown & ~core]
         if len(ring) < LEAST_RING:
             break
@@ -86,5 +93,5 @@ def _fringe_width(distances: Floats, core: Bools) -> int:
         rest = rises[width : width + 1 + width // 3].sum()
         # A scene may go on changing, but more slowly than the brush's edge did.
         if rest < LEAST_TINT * means[width] or rises[width] < 0.05 * rises[:width].max():
-            return width + 1 + width // 6
+            return width + width // 4
     return min(len(rises), WIDEST_FRINGE)
