@@ -28,7 +28,8 @@ class Journal:
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         self._settings = json.dumps(config, sort_keys=True, default=str).encode()
-        self._folder = (cache_folder() or Path("~/.cache/imrestore")) / "done"
+        # With no home, nothing can be written under the null device, and `add` says so.
+        self._folder = (cache_folder() or Path(os.devnull)) / "done"
         with suppress(OSError):
             for entry in os.scandir(self._folder):
                 if entry.stat().st_mtime < time.time() - KEPT_DAYS * 86400:
@@ -42,9 +43,8 @@ class Journal:
             self._entry(output).write_text(json.dumps(figures, default=float))
         except OSError as error:
             logging.getLogger("imrestore").warning(
-                "%s cannot be written (%s), so `skip_existing` will not know of these results; "
-                "set IMRESTORE_CACHE_DIR",
-                self._folder,
+                "the cache cannot be written (%s), so `skip_existing` will not know of these "
+                "results; set IMRESTORE_CACHE_DIR",
                 error.strerror,
             )
 

@@ -65,6 +65,13 @@ def test_a_live_run_keeps_its_part_file(cli, scans):
     assert sorted(path.name for path in Path("out").iterdir()) == ["0.png", "1.png", "other.png"]
 
 
+def test_with_no_home_nothing_is_left_in_the_working_folder(cli, scans, monkeypatch):
+    monkeypatch.setattr("imrestore.batch.journal.cache_folder", lambda: None)
+    done = cli(f"{SMOOTH} in -o out --skip-existing --report r.json")
+    assert "IMRESTORE_CACHE_DIR" in done.stderr
+    assert not Path("~").exists()
+
+
 def test_a_folder_of_plans_gives_each_input_its_own(cli, scans):
     cli("auto in --plan plans/")
     Path("plans/0.yaml").write_text("steps: []")
