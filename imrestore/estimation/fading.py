@@ -22,13 +22,18 @@ HEADROOM = 7.0
 # other share of one side, if it is lighter or darker than the picture. Lower ones would take skies.
 EVEN, AROUND, ALONG = 9.0, 0.6, 0.9
 LEAST_PICTURE = 0.04  # Of the area. What leaves less is no frame, but the picture's own ground.
-NEARLY_GREY = 0.07  # In tones. Wider leaves less cast on real slides, and pales a sandy beach.
+NEARLY_GREY = 0.07  # In tones. Wider takes in more of a cast, and pales a sandy beach.
+RESTRAINT = 0.02  # of the shift to grey; less lets a few greys of one tone tint all the others
 # The network has seen few pictures, so plain signs move its log odds, or its share. Each goes from
 # none to all between two values. A picture has a black if its darkest tones are under `BLACK`, as
 # most training pictures' are, and a white if its lightest are over `WHITE` in every channel.
 BLACK, WHITE, BRIGHT, UNFADED = (50, 80), (215, 240), (170, 210), (-4, -1)
 # No daylight is magenta, while that is the dye that lasts: the share of places that lean to it.
 MAGENTA, WEIGHT = (0.75, 0.92), 4.0
+# Under a blue sky, green lies at least this far from red to blue; below that is violet. It weighs
+# so many times more: ten times as many training pictures lean to warm magenta as to violet.
+# Those that do show a stage or a city at night, and their darkest green is under `NIGHT`.
+SKY, VIOLET, NIGHT = 0.28, 1.5, (8, 20)
 # Dyes that fade do not leave most of a picture so many levels from grey, as a retina or a colour
 # map is. Real slides reach 90.
 VIVID = 110
@@ -97,17 +102,28 @@ def _signs(here: Floats, beside: Floats, is_silver: bool) -> float:
         return -3.0
     has_white = np.interp(255 * np.quantile(here, 1 - TAIL, axis=0).min(), WHITE, (0, 1))
     red, green, blue = here.T
-    magenta = np.mean((red + blue) / 2 - green > 2 / 255) * (red.mean() > blue.mean())
+    leaning = np.mean(red + np.where(red > blue, 0.5, SKY) * (blue - red) - green > 2 / 255)
+    violet = np.interp(255 * np.quantile(green, TAIL), NIGHT, (0, VIOLET))
+    magenta = np.interp(leaning, MAGENTA, (0, 1 if red.mean() > blue.mean() else violet))
     # A grey picture of little contrast is as often a micrograph, a texture or a misty day.
-    return float(np.interp(magenta, MAGENTA, (0, 1)) * (1 - has_white) - has_white - is_silver / 2)
+    return float(magenta * (1 - has_white) - has_white - is_silver / 2)
 
 
 def _greyer(knots: Floats, places: Floats) -> Floats:
-    """Scale the densities so that what is light and nearly grey becomes grey on the whole."""
+    """Shift each dye so that what is nearly grey becomes grey, in the lights and in the shadows."""
     tones = tone(places)
     weights = np.square(tones.mean(axis=1)) * np.exp(-np.square(tones.std(axis=1) / NEARLY_GREY))
-    sums = weights @ places.clip(0) + len(places) / 1000  # With nothing grey, nothing changes.
-    return np.asarray(knots * sums.mean() / sums)
+    weights /= weights.sum() + len(places) / 1000  # With nothing grey, nothing changes.
+
+    def terms(dye: Floats) -> Floats:
+        return np.asarray(np.c_[np.ones_like(dye), np.tanh(1.5 * dye.clip(0))])
+
+    shifts = []
+    for dye, own in zip(places.T, knots.T, strict=True):
+        weighted = terms(dye).T * weights
+        normal = weighted @ terms(dye) + RESTRAINT * np.eye(2)
+        shifts.append(terms(own) @ np.linalg.solve(normal, weighted @ (places.mean(axis=1) - dye)))
+    return np.asarray(knots + np.transpose(shifts))
 
 
 def _unclipped(after: Floats, before: Floats) -> Floats:

@@ -8,6 +8,7 @@ from PIL import Image
 from skimage import data
 
 import imrestore
+from imrestore.estimation.fading import _signs
 from imrestore.networks.fading import density, tone
 
 
@@ -139,6 +140,22 @@ def test_auto_unfades_last_and_can_be_told_not_to():
     assert "as asked" in imrestore.diagnose(RED, skip=["fading"]).findings[0]
     halfway = psnr(RED, imrestore.auto(RED, strength=0.4))
     assert halfway > psnr(RED, imrestore.auto(RED)) + 4
+
+
+def test_a_cast_that_differs_between_lights_and_shadows_goes_from_both():
+    truth = CLEAN.copy()
+    truth[:40] = np.linspace(70, 225, truth.shape[1])[:, None]
+    crossed = faded(truth) + 14 * np.cos(np.pi * truth / 255) * [0, 0, 1]
+    restored = imrestore.unfade(to_bytes(crossed))
+    assert max(chroma(restored[:40, left : left + 32]) for left in range(0, 256, 32)) < 14
+
+
+def test_auto_takes_a_violet_slide_for_faded_and_a_violet_night_not():
+    slide = to_bytes(faded(CLEAN, (0.7, 0.8, 0.35), (0.22, 0.25, 0.08)))
+    assert "Found faded colours" in imrestore.diagnose(slide).findings[-1]
+    night = CLEAN.reshape(-1, 3).mean(axis=1, keepdims=True) * [0.75, 0.55, 0.95] / 255
+    assert _signs(night, night[::-1], False) == 0
+    assert _signs(0.8 * night + 0.1, night[::-1], False) > 0.5
 
 
 @pytest.mark.parametrize(
