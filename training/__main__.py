@@ -19,6 +19,7 @@ from training.pictures import SCALES, load
 @click.option("--minutes", default=20.0, show_default=True, help="How long to train.")
 @click.option("--rate", default=1.0, show_default=True, help="Multiplies the learning rates.")
 @click.option("--fresh", is_flag=True, help="Start from random weights.")
+@click.option("--anchor", default=0.0, help="The share of the first weights in the result.")
 @click.option("--start", type=Path, help="Resume from this file.  [default: the package's]")
 @click.option("--output", type=Path, help="Export to this file.  [default: the package's]")
 @click.option("--seed", default=0, show_default=True, help="Change it when resuming.")
@@ -30,6 +31,7 @@ def main(
     minutes: float,
     rate: float,
     fresh: bool,
+    anchor: float,
     start: Path | None,
     output: Path | None,
     seed: int,
@@ -48,16 +50,25 @@ def main(
     earlier = [] if fresh else manifest.runs_of(start or shipped)
     pictures, held_out = load(folder)
     line = f"python -m training {name} PHOTOS --minutes {minutes:g} --rate {rate:g} --seed {seed}"
+    line += " --fresh" * fresh + f" --anchor {anchor:g}" * (anchor > 0)
     counts = [len(each.photos) // len(SCALES) for each in (pictures, held_out)]
     data = "{} photographs, and {} held out".format(*counts)
-    run = {"data": data, "command": line + " --fresh" * fresh, "seed": seed}
+    run = {"data": data, "command": line, "seed": seed}
 
     def save(trained: torch.nn.Module, figures: dict[str, float]) -> None:
         weights.export(trained, recipe.inputs, output or shipped)
         manifest.write(output or shipped, [*earlier, run | figures])
 
     train(
-        network, recipe, pictures, held_out, seconds=60 * minutes, rate=rate, seed=seed, save=save
+        network,
+        recipe,
+        pictures,
+        held_out,
+        seconds=60 * minutes,
+        rate=rate,
+        seed=seed,
+        anchor=anchor,
+        save=save,
     )
 
 

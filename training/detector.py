@@ -24,19 +24,14 @@ WIDTHS, BLOCKS = (32, 48, 96, 128), (1, 2, 3)
 # The detail, saturating at two strengths, shows a faint hair as plainly as a white one.
 DETAIL_GAINS = 5.0, 20.0
 # Crops to a batch, by their side. Small ones vary more; large ones teach the wide view.
-SIDE, CROPS = 256, {128: 12, 192: 5, 256: 3}
-# Simulating a scan costs a third as much as learning from it, so each is used about three times,
-# cut and turned anew. The pool keeps those uses far apart.
-FRESH, POOL = 1, 1500
-# Of the loss on whether a mark is a clear stain, beside that on whether it is a mark.
-STAIN_WEIGHT = 0.15
+SIDE, CROPS = 256, {128: 8, 192: 4, 256: 2}
+# Scans that are simulated for each step. Each is used more than once, cut and turned anew, and the
+# pool keeps those uses far apart.
+FRESH, POOL = 2, 1500
 
 
 class Detector(nn.Module):
-    """Takes RGB from 0 to 1, and returns 5 channels at half the size.
-
-    Four are the log odds of a 2x2 block's pixels. The last is those that the picture shows through.
-    """
+    """Takes RGB from 0 to 1, and returns, at half the size, the log odds of each 2x2 block."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -51,7 +46,7 @@ class Detector(nn.Module):
         self.merges = nn.ModuleList(
             [convolution(WIDTHS[0], WIDTHS[0], 2), Residual(WIDTHS[1]), Residual(WIDTHS[2])]
         )
-        self.tail = convolution(WIDTHS[0], 5, size=1)
+        self.tail = convolution(WIDTHS[0], 4, size=1)
 
     def forward(self, image: Tensor) -> Tensor:
         grey = image.mean(1, keepdim=True)
@@ -83,7 +78,7 @@ def _batch(pictures: Pictures, rng: np.random.Generator) -> Batch:
     scans, pool = _source(pictures)
     side = int(rng.choice(list(CROPS), p=(0.45, 0.3, 0.25)))
     for _ in range(FRESH if len(pool) >= POOL / 4 else 3 * FRESH):
-        pool.append(np.dstack(scans.sample(rng)[:3]).astype(np.float16))
+        pool.append(np.dstack(scans.sample(rng)[:2]).astype(np.float16))
     del pool[:-POOL]
     crops = []
     for pick in rng.integers(len(pool), size=CROPS[side]):
@@ -93,16 +88,14 @@ def _batch(pictures: Pictures, rng: np.random.Generator) -> Batch:
         crops.append(crop.transpose(0, 1) if rng.random() < 0.5 else crop)
     planes = torch.stack(crops).float().permute(0, 3, 1, 2)
     image = (planes[:, :3] / 255).contiguous(memory_format=torch.channels_last)
-    return image, planes[:, 3:4], planes[:, 4:, ::2, ::2]
+    return image, planes[:, 3:]
 
 
 def _loss(network: nn.Module, batch: Batch) -> Tensor:
     """Cross-entropy weighted by cost, so that odds above 1 mean that filling is likely to gain."""
-    image, gain, is_stain = batch
-    gain, odds = functional.pixel_unshuffle(gain, 2), network(image)
-    marks = gain.abs() * functional.softplus(-gain.sign() * odds[:, :4])
-    stains = gain[:, :1].relu() * functional.softplus((1 - 2 * is_stain) * odds[:, 4:])
-    return marks.mean() + STAIN_WEIGHT * stains.mean()
+    image, gain = batch
+    gain = functional.pixel_unshuffle(gain, 2)
+    return (gain.abs() * functional.softplus(-gain.sign() * network(image))).mean()
 
 
 RECIPE = Recipe(network=Detector, inputs={"image": (1, 3, 32, 32)}, batch=_batch, loss=_loss)

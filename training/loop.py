@@ -107,9 +107,13 @@ def train(
     seconds: float,
     rate: float,
     seed: int,
+    anchor: float,
     save: Callable[[nn.Module, dict[str, float]], None],
 ) -> None:
-    """Train for so many seconds; report and `save`, with figures, now and then and at the end."""
+    """Train for so many seconds; report and `save`, with figures, now and then and at the end.
+
+    What is saved keeps the share `anchor` of the first weights, and so of what they did well.
+    """
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     named = dict(network.named_parameters())
     hidden = [n for n, p in named.items() if p.ndim == 4 and not n.startswith(("head", "tail"))]
@@ -118,7 +122,7 @@ def train(
     rng, fixed = np.random.default_rng([1, seed]), np.random.default_rng(0)
     validation = [recipe.batch(held_out, fixed) for _ in range(VALIDATION_BATCHES)]
 
-    average = copy.deepcopy(network)
+    first, average = copy.deepcopy(network), copy.deepcopy(network)
 
     def loss(network: nn.Module, batch: Batch) -> Tensor:
         with torch.autocast("cpu", torch.bfloat16, enabled=BFLOAT16):
@@ -144,10 +148,13 @@ def train(
         elapsed = time.monotonic() - start
         if elapsed >= min(due, seconds):
             due = elapsed + REPORT_SECONDS
+            result = copy.deepcopy(average)
             with torch.no_grad():
-                score = np.mean([loss(average, batch).item() for batch in validation])
+                for mean, weight in zip(result.parameters(), first.parameters(), strict=True):
+                    mean.lerp_(weight, anchor)
+                score = np.mean([loss(result, batch).item() for batch in validation])
             figures = {"minutes": elapsed / 60, "steps": steps, "held_out_loss": float(score)}
-            save(average, {key: round(value, 3) for key, value in figures.items()})
+            save(result, {key: round(value, 3) for key, value in figures.items()})
             print(
                 f"{elapsed / 60:5.1f} min, {steps} steps, held-out loss {score:.3f},"
                 f" {drawing / elapsed:.0%} of the time in simulation",

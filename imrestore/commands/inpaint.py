@@ -23,7 +23,9 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
     assert work.holes is not None
     if not work.holes.any():
         return unchanged(work), StepReport({})
-    page, report = solve_page(work, only_holes=True)
+    marks = work.marks if spec.detect else work.drawn
+    is_clear = getattr(work.step.parameters, "show_through", False)
+    page, report = solve_page(work._replace(marks=marks if is_clear else None), only_holes=True)
     holes = any_channel(work.holes)
     is_void = spec.missing in ("nan", "nodata") and not spec.file
     if alpha is None or holes.all() or spec.missing == "alpha" or is_void:
@@ -43,7 +45,7 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
 def implied(operators: Sequence[Spec]) -> dict[str, object]:
     """A scan's mends need its grain. Texture that is copied along a crack shows as a scar."""
     detects = any(isinstance(spec, MaskSpec) and spec.detect for spec in operators)
-    return {"grain": "auto", "texture": False} if detects else {}
+    return {"grain": "auto", "texture": False, "show_through": True} if detects else {}
 
 
 def mask_file(

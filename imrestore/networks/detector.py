@@ -26,16 +26,12 @@ def exposure_gain(image: Floats) -> float:
 def log_odds(
     image: Floats, gain: float, views: int = 1, progress: Callable[[float], None] | None = None
 ) -> Floats:
-    """Return two planes of log odds: that a pixel is a mark, and that the picture shows through.
-
-    The image may have any number of channels.
-    """
+    """Return each pixel's log odds of being a mark. The image may have any number of channels."""
 
     def classify(view: Floats) -> Floats:
         blocks = infer("detector", view)
         height, width = blocks.shape[:2]
-        planes = blocks[..., [0, 4, 1, 4, 2, 4, 3, 4]].reshape(height, width, 2, 2, 2)
-        return planes.swapaxes(1, 2).reshape(2 * height, 2 * width, 2)
+        return blocks.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width, 1)
 
     def classify_tile(tile: Floats) -> Floats:
         if tile.shape[2] != 3:
@@ -43,5 +39,5 @@ def log_odds(
         return self_ensemble(classify, np.clip(tile * np.float32(gain / 255), 0, 1), views)
 
     return map_tiles(
-        classify_tile, image, margin=MARGIN, align=ALIGN, channels=2, progress=progress
-    )
+        classify_tile, image, margin=MARGIN, align=ALIGN, channels=1, progress=progress
+    )[..., 0]

@@ -33,15 +33,15 @@ def find_holes(page: Picture, spec: MaskSpec, drawn: Bools | None) -> Bools:
     return holes
 
 
-def find_marks(work: Work) -> tuple[Bools, Bools, dict[str, float]]:
-    """Return the pixels under marks, those of them that are clear stains, and their figures."""
+def find_marks(work: Work) -> tuple[Bools, Bools | None, dict[str, float]]:
+    """Return the pixels under marks; them again, unless other frames saw there; and figures."""
     from scipy import ndimage
 
     assert work.step.mask
-    marks = find_dirt(work.frames, work.index, work.step.mask.sensitivity) if work.frames else None
-    marks, stains = _marks_alone(work) if marks is None else (marks, np.zeros_like(marks))
-    count = ndimage.label(marks, np.ones((3, 3)))[1]
-    return marks, stains, {"marks": count, "mark_share": np.count_nonzero(marks) / marks.size}
+    dirt = find_dirt(work.frames, work.index, work.step.mask.sensitivity) if work.frames else None
+    marks = _marks_alone(work) if dirt is None else dirt
+    count, share = ndimage.label(marks, np.ones((3, 3)))[1], np.count_nonzero(marks) / marks.size
+    return marks, marks if dirt is None else None, {"marks": count, "mark_share": share}
 
 
 def find_dirt(frames: Frames, index: int, sensitivity: float = 1.0) -> Bools | None:
@@ -74,7 +74,7 @@ def frame_blots(frames: Frames, index: int) -> "Blots | None":
     return find_blots(observed(frames, index).image, nearest) if nearest else None
 
 
-def _marks_alone(work: Work) -> tuple[Bools, Bools]:
+def _marks_alone(work: Work) -> Bools:
     from imrestore.estimation.marks.detection import detect_marks
 
     page, step = work.page, work.step
@@ -84,7 +84,7 @@ def _marks_alone(work: Work) -> tuple[Bools, Bools]:
     if page.infrared is not None:
         plane = Picture.from_samples(page.infrared, "grey", page.value_range)
         infrared = working_image(plane, work.integer).image[..., 0]
-    marks, stains = detect_marks(
+    marks = detect_marks(
         image,
         sensitivity=step.mask.sensitivity,
         infrared=infrared,
@@ -96,7 +96,7 @@ def _marks_alone(work: Work) -> tuple[Bools, Bools]:
     del image
     if prefilled is not None:
         marks &= ~prefilled.any(axis=2)
-    return marks, stains & marks
+    return marks
 
 
 def _marked(page: Picture, marker: str | float, tolerance: float | None) -> Bools:

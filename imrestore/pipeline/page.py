@@ -16,7 +16,7 @@ from imrestore.pipeline.holes import find_holes, find_marks
 from imrestore.pipeline.solve import build_operator, solve
 from imrestore.pipeline.step import Step, StepReport, Work
 from imrestore.pipeline.working import Working, avoid_nodata, voids, working_image
-from imrestore.priors.stains import show_through
+from imrestore.priors.veils import show_through
 from imrestore.solvers.interface import Problem
 
 _DIM = 12  # counts over the darkest; from there up, rounding moves the mean by under 4 %
@@ -42,9 +42,9 @@ def with_holes(work: Work) -> tuple[Work, dict[str, float]]:
     if spec is None:
         return work, found
     if spec.detect:
-        marks, stains, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
+        marks, clear, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
         drawn = marks if drawn is None else marks | drawn
-        work = work._replace(progress=part_of(work.progress, 1, 2), stains=stains)
+        work = work._replace(progress=part_of(work.progress, 1, 2), marks=clear)
     if boxes := spec.boxes():
         drawn = np.zeros(work.page.pixels.shape[:2], bool) if drawn is None else drawn.copy()
         top, left = work.step.measured.get("origin", (0, 0))
@@ -72,15 +72,15 @@ def solve_page(
     With `only_holes`, so do all outside the holes. With `voids_unknown`, the samples that hold no
     value are left out of the operator, where a smooth fill would otherwise stand for them.
     """
-    page, step, _, integer, dtype, holes, stains = work[:7]
+    page, step, _, integer, dtype, holes, marks = work[:7]
     shape = page.pixels.shape
     problem, (observed, scale, prefilled, warnings) = pose(work, estimated, voids_unknown)
     if work.frames and step.command.solve_frame and (step.command.reach or step.needs_frames()):
         image, report = step.command.solve_frame(work.frames, work.index)
     else:
         image, report = solve(step, problem, page.value_range)
-    if stains is not None and image.shape == shape and only_holes:
-        show_through(image, lambda window: scale.working(page.pixels[window]), stains)
+    if marks is not None and image.shape == shape and only_holes:
+        show_through(image, lambda window: scale.working(page.pixels[window]), marks)
     report = report.adding([*warnings, *_unit_warnings(page, step, scale.level)])
     psf = getattr(without_mask(problem.operator)[0], "kernel", None)
     report = report._replace(psf=psf, measured={**report.measured, "scale": scale})

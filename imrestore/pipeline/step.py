@@ -70,7 +70,7 @@ class Work(NamedTuple):
     """One step on one page, whose result has pixels of `dtype`.
 
     `integer` is true of the file's type, and `holes` are those of the step's mask. Through those
-    that are `stains`, the picture still shows. In a sequence it is page `index` of the `frames`.
+    that are `marks`, the picture may show. In a sequence it is page `index` of the `frames`.
     The rest is what a chain hands on: what is `drawn` for this step among all its `masks`, the
     file's type, and the `reports` of the earlier steps.
     """
@@ -81,7 +81,7 @@ class Work(NamedTuple):
     integer: bool
     dtype: np.dtype[Any]
     holes: Bools | None = None
-    stains: Bools | None = None
+    marks: Bools | None = None
     frames: "Frames | None" = None
     index: int = 0  # type: ignore[assignment]
     drawn: Bools | None = None

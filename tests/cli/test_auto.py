@@ -76,9 +76,10 @@ def test_a_sound_jpeg_is_not_compressed_again(cli):
     assert np.array_equal(load("in.jpg"), load("out.jpg"))
 
 
-def test_the_detected_mask_can_be_given_back_and_added_to(cli):
+@pytest.mark.parametrize("is_clear", ["true", "false"])
+def test_the_detected_mask_can_be_given_back_and_added_to(cli, is_clear):
     shutil.copy(DUSTY, "in.png")
-    line = "inpaint in.png --preset fast --set grain=false"
+    line = f"inpaint in.png --preset fast --set grain=false --set show_through={is_clear}"
     [result] = results(cli(f"{line} --detect --mask-out mask.png -o first.png --json"))
     assert result["estimates"]["mark_share"] == pytest.approx((load("mask.png") > 0).mean())
     cli(f"{line} --mask mask.png -o again.png")

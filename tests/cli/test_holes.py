@@ -174,6 +174,14 @@ def test_a_thin_stroke_that_never_reaches_its_colour_is_found(inpaint, probe, na
     assert holes_given(probe).mean() < 0.1
 
 
+def test_a_slanting_stroke_s_hole_is_no_wider_than_its_fringe(inpaint, probe):
+    cover, image = brush_stroke(9, 0.8), scene("chelsea", 128, "RGB")
+    image += cover[..., None] * ((255, 0, 255) - image)
+    Image.fromarray(image.round().astype(np.uint8)).save("in.jpg", quality=90)
+    inpaint("in.jpg --missing '#ff00ff' -o out.png")
+    assert ndimage.distance_transform_edt(cover < 0.5)[holes_given(probe)].max() < 4.2
+
+
 def test_hard_paint_stays_exact_and_a_tolerance_is_obeyed(inpaint, probe):
     stroke = brush_stroke(9, 0) > 0.5
     save("in.png", paint(stroke))

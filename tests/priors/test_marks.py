@@ -7,16 +7,13 @@ from skimage import data
 
 import imrestore
 from imrestore.estimation.marks import detection
+from imrestore.estimation.marks.detection import detect_marks
 from imrestore.estimation.marks.tramlines import tramlines
-from imrestore.priors.stains import show_through
+from imrestore.priors.veils import show_through
 
 CLEAN = data.astronaut()[:256, 100:356].astype(np.float32)
 DUSTY = np.asarray(Image.open(SAMPLES.parent / "astronaut-dusty.png"))
 SPOILT = np.abs(DUSTY - CLEAN).mean(axis=2) > 40
-
-
-def detect_marks(image, **options):
-    return detection.detect_marks(image, **options)[0]
 
 
 def has_marks(image):
@@ -165,6 +162,43 @@ def test_a_stain_keeps_the_detail_that_shows_through():
     show_through(filled, lambda window: scan[window], stain)
     assert psnr(truth, filled) > before + 2
     assert np.array_equal(filled[~stain], truth[~stain])
+
+
+@pytest.mark.parametrize("tone", [20, 240])
+def test_a_scratch_that_is_half_clear_is_mended_by_what_shows_through(tone):
+    truth = to_bytes(data.gravel()[:128, :128, None] * np.array([1, 0.9, 0.7]))
+    scratch = np.zeros((128, 128), bool)
+    scratch[60:66] = True
+    scan = np.where(scratch[..., None], (truth + np.float32(tone)) / 2, truth)
+    filled = imrestore.inpaint(to_bytes(scan), scratch, preset="fast").astype(np.float32)
+    before = psnr(truth, filled)
+    show_through(filled, lambda window: scan[window], scratch)
+    assert psnr(truth, filled) > before + 2
+
+
+def old_print():
+    return noisy(CLEAN.mean(axis=2, keepdims=True) * 0.7 + 30, 2)
+
+
+def test_a_crease_s_fine_crumbs_go():
+    random, truth = np.random.default_rng(0), old_print()
+    away = np.abs(np.arange(256) - 170)[:, None]
+    crumbs = ndimage.gaussian_filter(random.normal(0, 1, (256, 256)), (1.6, 0.4))
+    cover = np.clip(crumbs / crumbs.std() - 0.4 - away / 14 + 2 * (away < 2), 0, 1)[..., None]
+    scan = to_bytes(truth + cover * (250 - truth))
+    mended = imrestore.inpaint(scan, detect=True, preset="fast")
+    assert psnr(truth, mended) > psnr(truth, scan) + 9
+
+
+@pytest.mark.parametrize(("dark", "is_doubted"), [(2, True), (30, False)])
+def test_the_odd_dark_line_among_light_cracks_is_the_picture_s_own(dark, is_doubted):
+    image, odds = np.full((96, 96, 1), 120, np.float32), np.full((96, 96), -5, np.float32)
+    image[20:22], odds[20:22] = 240, 6
+    image[22], odds[22] = 60, 1  # The crack's own edge.
+    image[60:62, : 2 * dark], odds[60:62, : 2 * dark] = 20, 3.5
+    detection._doubt_other_shade(odds, image, 1, 1)
+    assert (odds[60, 0] < 0) == is_doubted
+    assert odds[20:23].min() == 1
 
 
 def test_an_edge_carries_across_a_wide_crack():

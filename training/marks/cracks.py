@@ -55,6 +55,56 @@ def creases(random: Generator, side: int) -> Floats:
     return cover
 
 
+def wrinkles(random: Generator, side: int) -> Floats:
+    """Draw a broad fold, beside which the emulsion has buckled into many short, fine breaks."""
+    canvas = Canvas(side)
+    angle = random.integers(2) * np.pi / 2 + random.normal(0, random.choice((0.05, 1)))
+    for _ in range(random.choice((1, 1, 2))):
+        path = _course(
+            random, side * 4, log_uniform(random, 0.01, 0.1), 3, angle, _spot(random, side)
+        )
+        for _ in range(random.choice((0, 1, 2), p=(0.15, 0.5, 0.35))):
+            widths = _widths(random, len(path), log_uniform(random, 0.7, 3.5), 0.45)
+            canvas.stroke(path + random.normal(0, 1.5, 2), widths, random.uniform(0.6, 1))
+        for _ in range(random.integers(1, 4)):
+            turn = random.choice((0, np.pi / 2, random.uniform(0, 3)), p=(0.4, 0.45, 0.15))
+            reach, length = (
+                log_uniform(random, 2, 18),
+                log_uniform(random, 2, 14) * (2 - (turn > 0)),
+            )
+            offset, width = random.normal(0, 1.2 * reach, 2), log_uniform(random, 0.6, 2)
+            crowding = np.exp(_swells(random, len(path), random.uniform(8, 30)))
+            count = min(round(len(path) * log_uniform(random, 1, 5) * reach / length / 2), 700)
+            for at in random.choice(len(path), count, p=crowding / crowding.sum()):
+                steps = 2 + round(random.exponential(length / 1.5))
+                angles = angle + turn + random.normal(0, 0.15) + random.normal(0, 0.35, steps)
+                strand = walk(random, path[at] + offset + random.normal(0, reach, 2), angles, 1.5)
+                widths = width * np.exp(random.normal(0, 0.3) + random.normal(0, 0.45, steps))
+                canvas.stroke(strand, widths, random.uniform(0.35, 1))
+        angle += random.choice((0, np.pi / 2))
+    return _crumbled(random, canvas.opacity(0.3))
+
+
+def crumples(random: Generator, side: int) -> Floats:
+    """Draw the rays of a crumpled print, and the ragged flakes that come off where they meet."""
+    canvas, bare = Canvas(side), np.zeros((side, side), np.float32)
+    for _ in range(random.integers(2, 9)):
+        knot, width = _spot(random, side), log_uniform(random, 0.6, 2.2)
+        for heading in random.uniform(0, 7, random.integers(2, 9)):
+            steps = round(log_uniform(random, 6, 70))
+            angles = (
+                heading + np.cumsum(random.normal(0, 0.04, steps)) + random.normal(0, 0.3, steps)
+            )
+            ray = walk(random, knot, angles, 2)
+            widths = np.linspace(1.5, 0.5, steps) * width * np.exp(random.normal(0, 0.5, steps))
+            canvas.stroke(ray + knot - ray[0], widths, random.uniform(0.4, 1))
+        distance = _distance(knot + random.normal(0, 3, (3, 2)), side)
+        bare = np.maximum(bare, 4 * np.exp(-distance / log_uniform(random, 1, 9)))
+    rags = clouds(random, side, log_uniform(random, 1, 3), log_uniform(random, 1, 3), heading)
+    flaked = np.clip((bare + 0.6 * rags - 2) * 1.5, 0, 1) * np.clip(4 * bare - 1, 0, 1)
+    return np.maximum(flaked, _crumbled(random, canvas.opacity(0.3)))
+
+
 def tears(random: Generator, side: int) -> Floats:
     """Draw a wide, ragged strip of bare paper, with fine cracks that leave it."""
     width, canvas = log_uniform(random, 3.5, 24), Canvas(side)
@@ -127,7 +177,7 @@ def _course(
     """Return a path that keeps its heading on the whole, and jitters and kinks at every scale."""
     steps = max(round(side * log_uniform(random, 0.35, 2.5) / step), 8)
     if through is None:
-        through = random.uniform(0.05, 0.95, 2) * side
+        through = _spot(random, side)
     else:
         steps = max(steps // 3, 8)
     kinks = random.normal(0, 1.2 * rough, steps) * (random.random(steps) < 0.03)
@@ -184,6 +234,22 @@ def _broken(random: Generator, cover: Floats, chance: float) -> Floats:
     if random.random() < chance / 2:
         cover = cover * np.clip(0.9 + random.uniform(0.1, 0.4) * normal(random, cover.shape), 0, 1)
     return cover
+
+
+def _crumbled(random: Generator, cover: Floats) -> Floats:
+    """Break it into crumbs of about a pixel, and at times strew fainter ones all over."""
+    side = len(cover)
+    grit = clouds(random, side, log_uniform(random, 0.8, 2.5))
+    cover = _broken(random, cover, 0.6)
+    cover = cover * np.exp(random.uniform(-0.2, 0.4) + random.uniform(0.2, 0.8) * grit)
+    if random.random() < 0.5:
+        level = random.uniform(2.3, 3.6) - 3 * np.sqrt(cv2.blur(cover, (31, 31)).clip(0))
+        cover += (clouds(random, side, random.uniform(0.8, 1.6)) - level).clip(0) * 0.3
+    return np.asarray(np.minimum(cover, 1), np.float32)
+
+
+def _spot(random: Generator, side: int) -> Floats:
+    return random.uniform(0.05, 0.95, 2) * side
 
 
 def _distance(path: Floats, side: int) -> Floats:

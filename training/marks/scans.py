@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from imrestore.core.arrays import Bools, Floats
+from imrestore.core.arrays import Floats
 from training.fields import blur, clouds, log_uniform
 from training.marks import ageing, cracks, shapes
 from training.marks.ageing import Print
@@ -19,12 +19,13 @@ AGED_SHARE = 0.56
 # Of aged and of modern pictures. More give fewer false alarms, and leave fewer marks to learn.
 CLEAN_SHARES = 0.08, 0.28
 # More drawn lookalikes spare more stars and wires, and miss more dust in night skies.
-LOOKALIKE_SHARE, SHAPE_SHARE, PAGE_SHARE = 0.22, 0.22, 0.02
+LOOKALIKE_SHARE, SHAPE_SHARE, PAGE_SHARE = 0.2, 0.18, 0.02
 # How often each kind of mark is drawn, on an aged and on a modern picture.
 KINDS = {
-    "cracks": (0.18, 0.04), "creases": (0.27, 0.03), "tears": (0.11, 0.01), "flakes": (0.07, 0.01),
-    "scores": (0.07, 0.05), "crazing": (0.09, 0.01), "stains": (0.07, 0.02), "dust": (0.1, 0.6),
-    "fibres": (0.02, 0.06), "scratches": (0.02, 0.17),
+    "cracks": (0.15, 0.03), "creases": (0.15, 0.02), "wrinkles": (0.16, 0.02),
+    "crumples": (0.11, 0.01), "tears": (0.09, 0.01), "flakes": (0.06, 0.01), "scores": (0.05, 0.04),
+    "crazing": (0.08, 0.01), "stains": (0.05, 0.02), "dust": (0.07, 0.62), "fibres": (0.015, 0.05),
+    "scratches": (0.015, 0.16),
 }  # fmt: skip
 MEAN = np.full((1, 3), 1 / 3, np.float32)
 
@@ -36,8 +37,8 @@ class Scans:
         self.pictures, self.side = pictures, side
         self.outlines = shapes.read_outlines(outlines)
 
-    def sample(self, random: Generator) -> tuple[Floats, Floats, Bools, Floats]:
-        """Return an RGB scan, each pixel's gain from a fill, where a stain is clear, and the truth.
+    def sample(self, random: Generator) -> tuple[Floats, Floats, Floats]:
+        """Return an RGB scan, each pixel's gain from a fill, and the truth.
 
         The gain is negative where the picture is undamaged.
         """
@@ -45,7 +46,6 @@ class Scans:
         original = (ageing.modern if is_modern else ageing.aged)(random, self._scene(random))
         clean = marked = original.pixels
         cover = np.zeros(clean.shape[:2], np.float32)
-        stained = np.zeros_like(cover)
         count = 0 if random.random() < CLEAN_SHARES[is_modern] else random.choice((1, 2, 3, 3, 4))
         shares = [share[is_modern] for share in KINDS.values()]
         paper = _paper(random, original)
@@ -53,15 +53,14 @@ class Scans:
             random.choice(list(KINDS), count, p=shares), key=lambda k: k != "stains"
         ):
             if kind == "stains":
-                marked, opacity = _stained(random, marked, original)
-                stained = np.maximum(stained, opacity)
+                marked = _stained(random, marked, original)
                 continue
             if kind in ("dust", "fibres", "scratches"):
                 marked, opacity = self._dusted(random, marked, original, kind)
             else:
                 marked, opacity = _broken(random, marked, original, paper, kind)
             cover = np.maximum(cover, opacity)
-        if random.random() < (0.42, 0.12)[is_modern]:
+        if random.random() < (0.36, 0.12)[is_modern]:
             sigma = log_uniform(random, 0.4, 1.9)
             clean, marked, cover = blur(clean, sigma), blur(marked, sigma), blur(cover, sigma)
         if random.random() < 0.25:
@@ -75,7 +74,7 @@ class Scans:
         if random.random() < 0.45:
             quality = [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(45, 96))]
             scan = cv2.imdecode(cv2.imencode(".jpg", scan, quality)[1], cv2.IMREAD_COLOR)
-        return scan, gain, (stained > 0.02) & (cover < 0.1), clean
+        return scan, gain, clean
 
     def _scene(self, random: Generator) -> Floats:
         """Crop a photograph, preferring detail; enlarge some, as scanners do."""
@@ -135,14 +134,21 @@ def _broken(
     random: Generator, crop: Floats, original: Print, paper: Floats, kind: str
 ) -> tuple[Floats, Floats]:
     """Break the emulsion: paper or dirt shows, and the raised edge has a shadow."""
-    side, cover = len(crop), getattr(cracks, kind)(random, len(crop))
-    is_wide = kind == "tears"
+    side, is_wide = len(crop), kind == "tears"
+    is_fold = kind in ("creases", "wrinkles", "crumples")
+    # In a small scan the crumbs are finer than the pixels, and so only partly opaque.
+    zoom = random.uniform(1.3, 2.2) if not is_wide and random.random() < 0.3 else 1
+    if kind in ("wrinkles", "crumples") and zoom > 1:
+        zoom = 1 / zoom  # These are drawn small, and a large scan shows them too.
+    method = cv2.INTER_AREA if zoom > 1 else cv2.INTER_LINEAR
+    cover = getattr(cracks, kind)(random, round(side * zoom))
+    cover = cv2.resize(cover, (side, side), interpolation=method)
     dirt = original.black * random.uniform(0.3, 1) + random.uniform(0, 40)
     if not original.is_grey:
         dirt = dirt + ageing.SEPIA * random.uniform(0, 30)
-    is_dark = random.random() < (0.06 if is_wide or kind == "creases" else 0.17)
+    is_dark = random.random() < (0.05 if is_wide or is_fold else 0.17)
     shadow = np.zeros_like(cover)
-    if not is_dark and kind != "scores" and random.random() < (0.7 if is_wide else 0.45):
+    if not is_dark and kind != "scores" and random.random() < 0.45 + 0.25 * (is_wide - is_fold):
         reach, angle = log_uniform(random, 1, 4 if is_wide else 2.2), random.uniform(0, 7)
         shift = np.array([[1, 0, reach * np.cos(angle)], [0, 1, reach * np.sin(angle)]])
         shadow = blur(cv2.warpAffine(cover, shift, (side, side)), reach * random.uniform(0.3, 0.9))
@@ -162,7 +168,7 @@ def _broken(
     return crop, np.maximum(cover, shadow)
 
 
-def _stained(random: Generator, crop: Floats, original: Print) -> tuple[Floats, Floats]:
+def _stained(random: Generator, crop: Floats, original: Print) -> Floats:
     """Add foxing, which is brown, or the pale spots of mould. The picture shows through both."""
     side, size = len(crop), log_uniform(random, 1.5, 9)
     canvas, crowd = Canvas(side), random.uniform(0, side, 2)
@@ -176,11 +182,11 @@ def _stained(random: Generator, crop: Floats, original: Print) -> tuple[Floats, 
     veil = canvas.opacity(size * random.uniform(0.12, 0.5)) * random.uniform(0.3, 0.75)
     veil *= np.clip(1 + random.uniform(0, 0.2) * clouds(random, side, size), 0, 1.2)
     if random.random() < 0.25:
-        return paint(crop, veil * 0.7, original.white), veil
+        return paint(crop, veil * 0.7, original.white)
     absorbed = np.array([random.uniform(0.15, 0.7), random.uniform(0.55, 0.8), 1], np.float32)
     if original.is_grey:
         absorbed[:] = 0.6
-    return crop * (1 - veil[..., None] * absorbed), veil
+    return crop * (1 - veil[..., None] * absorbed)
 
 
 def _sharpened(crop: Floats, amount: float, radius: float) -> Floats:

@@ -11,7 +11,16 @@ import numpy as np
 from scipy import ndimage
 
 from imrestore.core.arrays import Bools, Floats
-from imrestore.core.imageops import connected_to, dilate, double, halve, opening, resize, soften
+from imrestore.core.imageops import (
+    box_mean,
+    cell_means,
+    connected_to,
+    dilate,
+    halve,
+    opening,
+    resize,
+    soften,
+)
 from imrestore.core.progress import Progress, ignore_progress
 from imrestore.core.tiling import sample, widen
 from imrestore.estimation.marks.infrared import infrared_marks
@@ -29,13 +38,22 @@ SEEDS, SPREADS = (4.5, 1.0), (0.03, 0.15)
 # A line in full colour is often a twig or a glint, and needs this seed. A speck, up to so many
 # pixels wide, costs little if it is wrong, and needs so much less.
 LINE_IN_COLOUR, SPECK_SIDE, SPECK_CREDIT, SPECK_CORE = 2.5, 12, 0.7, -0.2
+# A print's marks are mostly of one shade. Among so many plain pixels that stand out by so many
+# levels, the rarer shade loses these odds if it has the first share, and none from the second.
+LEAST_PLAIN, SHADE, OTHER_SHADE, RARE = 100, 15.0, 4.0, (0.08, 0.28)
+LEAST_ODDS = -2.0  # No lower ones make a mark, at any usual sensitivity.
+# From this area, such a line needs these mean odds: under them, fills lose on simulated scans.
+LARGE_AREA, LARGE_ODDS = 150, 0.9
+# Scratches and folds run along an axis, also over pale ground that hides them from the network.
+# Where this share of so long a line is marked, these odds do. Lower ones fill beside the line too.
+LINED, LINE, LINE_ODDS = 0.4, 201, -2.3
 GAP = 2  # Pixels on either side, over which a broken crack counts as one mark.
-# On a print, a crack this wide has so wide a dark edge, which a fill would spread inwards.
-WIDE, EDGE = 6, 2
+# On a print, cracks so wide have so wide a dark edge, which a fill would spread inwards.
+EDGES = (6, 1), (14, 3)
 SMEAR = 2  # Pixels over which subsampled chroma spreads; `unfade` would turn them into a scar.
 # The network half takes light specks on a plain ground for stars, so this is added to them if they
 # are everywhere. Detail that is all over counts as grain, up to levels that foliage exceeds.
-PLAIN_GROUND, EVERYWHERE, LIGHT, MOST_GRAIN = 2.6, 0.4, 45.0, 2.0
+PLAIN_GROUND, EVERYWHERE, LIGHT, MOST_GRAIN = 3.0, 0.4, 45.0, 2.0
 CELLS = 8  # along a side; with more, one long glint would cover many
 # `auto` takes a picture for damaged from this spread. In full colour, lines need the wider one, as
 # painted lines, ridges and clouds reach the first.
@@ -52,14 +70,13 @@ FINER_SHARE = 0.5  # Of the doubled size, which finds more crumbs and less dust.
 
 
 class Evidence(NamedTuple):
-    """Each pixel's log odds of being a mark, and whether the picture would show through it.
+    """Each pixel's log odds of being a mark.
 
     `is_old` is true of a picture that has about one hue, as a silver or a badly faded print has.
     """
 
     odds: Floats
-    is_clear: Bools
-    is_old: bool = False
+    is_old: bool
 
 
 def screen(image: Floats) -> Evidence:
@@ -70,12 +87,12 @@ def screen(image: Floats) -> Evidence:
     colours = colours - colours.mean(axis=0)
     variances = np.linalg.eigvalsh(colours.T @ colours / len(colours))
     gain = exposure_gain(image)
-    odds, is_clear, _ = _evidence(image, gain)
+    odds = _odds(image, gain)
     specks = _specks(odds, 0, 0, SPECK_SIDE)
     if _spread(odds > PLAIN) < SURE_SPREAD and _spread(specks) > EVERYWHERE:
         raised = odds + PLAIN_GROUND * _plainness(image, gain) * specks
         odds = raised if _spread(raised > PLAIN) > EVERYWHERE else odds
-    return Evidence(odds, is_clear, variances[:-1].sum() < ONE_HUE**2)
+    return Evidence(odds, variances[:-1].sum() < ONE_HUE**2)
 
 
 def detect_marks(
@@ -87,17 +104,17 @@ def detect_marks(
     is_whole: bool = True,
     is_lossy: bool = False,
     progress: Progress = ignore_progress,
-) -> tuple[Bools, Bools]:
-    """Return the pixels, (height, width), that marks spoil, and those of them that are stains.
+) -> Bools:
+    """Return the pixels, (height, width), that marks spoil.
 
     `screened` is what `screen` returned. Only in a whole picture can a line run from edge to edge.
     Lossy compression smears a mark's colour into the pixels around it.
     """
     if infrared is not None and (marks := infrared_marks(image, infrared, sensitivity)) is not None:
         progress(1.0)
-        return marks, np.zeros_like(marks)
+        return marks
     gain, screened = exposure_gain(image), screened or screen(image)
-    odds, is_clear, _ = _evidence(image, gain, screened, progress)
+    odds = _odds(image, gain, screened, progress)
     if odds.size > SCREEN_PIXELS:
         release()  # The fill needs the room.
     lift = 1.5 * float(np.log(sensitivity))
@@ -107,35 +124,53 @@ def detect_marks(
     seed = float(np.interp(spread, SPREADS, SEEDS))
     zoom = round(len(odds) / len(screened.odds))
     line_seed = seed if screened.is_old else max(seed, LINE_IN_COLOUR)
+    if screened.is_old:
+        odds = odds.copy() if odds is screened.odds else odds
+        _doubt_other_shade(odds, image, gain, zoom)
     marks = _marks(odds, line_seed - lift, (OLD_CORE if screened.is_old else CORE) - lift, zoom)
+    if not screened.is_old:
+        _drop_doubtful(marks, odds, LARGE_ODDS - lift, LARGE_AREA * zoom**2)
+    marks |= _along_lines(marks, LINE * zoom) & (odds > LINE_ODDS - lift)
     marks |= _specks(odds, seed - SPECK_CREDIT - lift, SPECK_CORE - lift, SPECK_SIDE * zoom)
     if screened.is_old:
-        marks |= dilate(opening(marks, WIDE * zoom), EDGE * zoom)
-    stains = marks & is_clear
+        edges = [dilate(opening(marks, width * zoom), edge * zoom) for width, edge in EDGES]
+        marks = np.logical_or.reduce([marks, *edges])
     if is_lossy and image.shape[2] == 3:
         marks |= dilate(opening(marks, 2 * SMEAR), SMEAR)
-    return (marks | tramlines(image, gain, sensitivity)) if is_whole else marks, stains
+    return (marks | tramlines(image, gain, sensitivity)) if is_whole else marks
 
 
-def _evidence(
+def _odds(
     image: Floats, gain: float, screened: Evidence | None = None, progress: Progress | None = None
-) -> Evidence:
-    """Return the strongest evidence at this size or a smaller one."""
+) -> Floats:
+    """Return the highest odds at this size or a smaller one."""
     size = image.shape[:2]
     if screened and screened.odds.shape == size:
-        return screened
-    pixels, wider = size[0] * size[1], None
-    if pixels >= 4 * LEAST_PIXELS:
-        wider = _evidence(halve(image), gain, screened)
+        return screened.odds
+    pixels = size[0] * size[1]
+    wider = _odds(halve(image), gain, screened) if pixels >= 4 * LEAST_PIXELS else None
     views = 4 if pixels <= SMALL_PIXELS else 2 if pixels <= 3 * SMALL_PIXELS else 1
-    found = log_odds(image, gain, views, progress)
-    odds, is_clear = found[..., 0].copy(), found[..., 1] > 0
-    del found
-    if wider:
-        wide = resize(wider.odds - DOUBT * (pixels < 4 * SMALL_PIXELS), size)
-        np.copyto(is_clear, double(wider.is_clear, *size), where=wide > odds)
-        np.maximum(odds, wide, out=odds)
-    return Evidence(odds, is_clear)
+    odds = log_odds(image, gain, views, progress)
+    if wider is not None:
+        np.maximum(odds, resize(wider - DOUBT * (pixels < 4 * SMALL_PIXELS), size), out=odds)
+    return odds
+
+
+def _doubt_other_shade(odds: Floats, image: Floats, gain: float, zoom: int) -> None:
+    """Lower, in place, the odds of dark marks where the plain ones are light, and the reverse."""
+    at, cell = np.nonzero(odds > LEAST_ODDS), 4 * zoom
+    ground = box_mean(cell_means(image, cell), 5)
+    contrast = gain * (image[at].mean(axis=1) - ground[at[0] // cell, at[1] // cell])
+    plain = contrast[odds[at] > PLAIN]
+    light, dark = (np.count_nonzero(sign * plain > SHADE) for sign in (1, -1))
+    if light + dark < LEAST_PLAIN * zoom**2:
+        return
+    is_other = (contrast > 0) == (light < dark)
+    usual = np.zeros(odds.shape, bool)
+    usual[at] = ~is_other & (odds[at] > 1)
+    # A light crack's own edge is dark, and a faint stain costs little if it is none.
+    is_other &= ~dilate(usual, GAP * zoom)[at] & (np.abs(contrast) > SHADE)
+    odds[at] -= is_other * np.interp(min(light, dark) / (light + dark), RARE, (OTHER_SHADE, 0))
 
 
 def _marks(odds: Floats, seed: float, core: float, zoom: int = 1) -> Bools:
@@ -150,6 +185,22 @@ def _marks(odds: Floats, seed: float, core: float, zoom: int = 1) -> Bools:
             around = widen(box, 2 * zoom)
             marks[around] &= ~dilate(labels[around] == label, 2 * zoom)
     return marks
+
+
+def _drop_doubtful(marks: Bools, odds: Floats, least: float, area: int) -> None:
+    """Unmark, in place, what has more than this `area`, and mean odds under `least`."""
+    labels = ndimage.label(marks, np.ones((3, 3)))[0][marks]
+    areas, sums = np.bincount(labels), np.bincount(labels, odds[marks])
+    marks[marks] = ((areas <= area) | (sums >= least * areas))[labels]
+
+
+def _along_lines(marks: Bools, length: int) -> Bools:
+    """Return the pixels whose row or column is much marked, over this `length` around them."""
+    levels = marks * np.uint8(255)
+    rows, columns = (
+        ndimage.uniform_filter1d(levels, length, axis) > 255 * LINED for axis in (0, 1)
+    )
+    return np.asarray(rows | columns)
 
 
 def _specks(odds: Floats, seed: float, core: float, side: int) -> Bools:
@@ -174,7 +225,7 @@ def _plainness(image: Floats, gain: float) -> Floats:
 def _finer(image: Floats, gain: float) -> Floats:
     """Return the odds at twice the size, where crumbs of a single pixel show."""
     large = Resize(image.shape, (2 * len(image), 2 * image.shape[1])).forward(image)
-    return halve(log_odds(large, gain)[..., 0])
+    return halve(log_odds(large, gain))
 
 
 def damage(evidence: Evidence) -> tuple[str, bool] | None:

@@ -59,9 +59,9 @@ def find_blots(image: Floats, neighbours: Sequence[Neighbour]) -> Blots:
     low, high, near = others.min(axis=0), others.max(axis=0), np.ones((3, 3), np.uint8)
     # With a pixel's slack, since no flow is exact at an edge.
     outside = _outside(grey, cv2.erode(low, near), cv2.dilate(high, near))
-    odds = log_odds(image, gain)[..., 0]
+    odds = log_odds(image, gain)
     if grey.size > WIDE_PIXELS:
-        odds = np.maximum(odds, resize(log_odds(halve(image), gain)[..., 0] - 1, grey.shape))
+        odds = np.maximum(odds, resize(log_odds(halve(image), gain) - 1, grey.shape))
     marks, count = ndimage.label(odds > 1, near)
     odds = BIAS + OUTSIDE * np.log(outside + 3) + DETECTOR * odds.clip(-6, 6)
     mismatch = _typical(np.abs(grey - others.mean(axis=0)))

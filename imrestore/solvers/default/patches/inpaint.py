@@ -24,7 +24,7 @@ from imrestore.priors.patches.fill import (
     fill_holes,
     kept_share,
 )
-from imrestore.priors.patches.grain import add_grain, measure_grain
+from imrestore.priors.patches.grain import VISIBLE, add_grain, measure_grain
 from imrestore.solvers.default.patches import tuning
 from imrestore.solvers.default.patches.wide_holes import fill_wide, find_wide
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
@@ -52,6 +52,9 @@ class InpaintParameters(Parameters, frozen=True, kw_only=True):
     grain: Annotated[
         bool | Literal["auto"],
         Meta(description="Add grain to narrower holes, at some PSNR; auto, where grain is visible"),
+    ] = False
+    show_through: Annotated[
+        bool, Meta(description="The mask covers marks that may be partly clear; use what shows")
     ] = False
     tile: TileSize = DEFAULT_TILE
 
@@ -181,6 +184,8 @@ def _match_grain(image: Floats, known: Bools, holes: Bools, parameters: InpaintP
     grain = measure_grain(image, known) if holes.any() else None
     if grain is not None and parameters.grain == "auto" and not grain.visible:
         holes = opening(holes, SMOOTH_SIDE)
+        # What is stronger, and yet no even floor, is the scene's texture.
+        grain = grain._replace(strengths=np.minimum(grain.strengths, VISIBLE))
     if grain is None or not holes.any():
         return 0.0
     low, high = image.min(), image.max()
