@@ -46,11 +46,11 @@ def h264(image: Pixels, rng: np.random.Generator, quality: int) -> Pixels:
 
 def h264_clip(frames: Pixels, crf: float) -> Pixels:
     """Return the frames after x264's usual settings."""
-    return _through_x264(frames, {"crf": f"{crf:.1f}", "preset": "fast"}, int(crf * 10) % 2 == 0)
+    return _through_x264(frames, {"crf": f"{crf:.1f}", "preset": "medium"}, int(crf * 10) % 2 == 0)
 
 
-def _through_x264(frames: Sequence[Pixels], options: dict[str, str], repeat: bool) -> Pixels:
-    """Players interpolate the chroma, or `repeat` it."""
+def _through_x264(frames: Sequence[Pixels], options: dict[str, str], is_quick: bool) -> Pixels:
+    """FFmpeg's usual conversion to RGB `is_quick`: it repeats the chroma, and rounds down."""
     encoder = av.CodecContext.create("libx264", "w")
     (encoder.height, encoder.width), encoder.pix_fmt = frames[0].shape[:2], "yuv420p"
     encoder.time_base, encoder.thread_count, encoder.options = Fraction(1, 25), 1, options
@@ -61,8 +61,8 @@ def _through_x264(frames: Sequence[Pixels], options: dict[str, str], repeat: boo
         packets += encoder.encode(frame)
     decoder = av.CodecContext.create("h264", "r")
     decoder.thread_count = 1
-    flags = Interpolation.POINT if repeat else Interpolation.BICUBIC
-    flags |= Interpolation.FULL_CHR_H_INT | Interpolation.ACCURATE_RND
+    exact = Interpolation.FULL_CHR_H_INT | Interpolation.ACCURATE_RND
+    flags = Interpolation.BICUBIC if is_quick else Interpolation.BICUBIC | exact
     decoded = (f for packet in [*packets, *encoder.encode(), None] for f in decoder.decode(packet))
     pictures = [f.to_ndarray(format="rgb24", interpolation=flags, threads=1) for f in decoded]
     return np.stack(pictures) / np.float32(255)

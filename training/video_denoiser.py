@@ -61,14 +61,25 @@ def example(pictures: Pictures, rng: np.random.Generator) -> Pixels:
     elif kind == "compressed" or (kind in ("raw", "finished", "grain") and rng.random() < 0.5):
         quality = int(log_uniform(rng, *(12, 70) if kind == "compressed" else (75, 98)))
         noisy = jpeg(np.vstack(noisy), rng, quality)[0].reshape(scene.shape)
-    pages = [Picture.from_samples(255 * each.astype(np.float32), "rgb", (0, 255)) for each in noisy]
     index = 3 if count == 7 else int(rng.integers(count))
-    order = Order((("T", count),))
-    frames = Frames(lambda n: Work(pages[n], None, ignore_progress, True, np.float32), order, 9)
-    image = pages[index].pixels
+    frames = as_frames(noisy)
+    image = observed(frames, index).image
     neighbours = list(frames.neighbours(index, observed, 7 if count == 8 else 3))
     fused, context, _ = fuse(image, neighbours, assess_noise(image).variance(image))
     return np.dstack([fused / 255, context / 255, clean[index]]).astype(np.float16)
+
+
+def as_frames(clip: Pixels) -> Frames:
+    """Return a clip of 0 to 1 as the product holds one."""
+    pages = [Picture.from_samples(255 * each.astype(np.float32), "rgb", (0, 255)) for each in clip]
+    order = Order((("T", len(clip)),))
+    return Frames(lambda n: Work(pages[n], None, ignore_progress, True, np.float32), order, 16)
+
+
+def turned(crops: list[Pixels], rng: np.random.Generator) -> Batch:
+    """Return a batch of frames, contexts and truths, each crop turned or mirrored."""
+    views = [np.rot90(crop[:: rng.choice([-1, 1])], rng.integers(4)) for crop in crops]
+    return torch.split(stack(views), [3, views[0].shape[2] - 6, 3], 1)
 
 
 def _batch(pictures: Pictures, rng: np.random.Generator) -> Batch:
@@ -76,9 +87,7 @@ def _batch(pictures: Pictures, rng: np.random.Generator) -> Batch:
     while len(kept) < min(len(pictures.photos), 400) or rng.random() < 1 / (STEPS_PER_CLIP + 1):
         whole = example(pictures, rng)
         kept.extend(whole[y : y + SIDE, x : x + SIDE] for y, x in product((0, SIDE), repeat=2))
-    crops = [kept[rng.integers(len(kept))] for _ in range(CROPS)]
-    turned = stack([np.rot90(crop[:: rng.choice([-1, 1])], rng.integers(4)) for crop in crops])
-    return torch.split(turned, [3, CONTEXT, 3], 1)
+    return turned([kept[rng.integers(len(kept))] for _ in range(CROPS)], rng)
 
 
 def _loss(network: nn.Module, batch: Batch) -> Tensor:

@@ -101,7 +101,7 @@ def plan(
         if order and (base.sequence or has_opencv()):
             from imrestore.commands.reel_diagnosis import diagnose_reel
 
-            faults += diagnose_reel(pages, order, wishes)
+            faults = diagnose_reel(pages, order, wishes, faults)
             # Impulses would be dimmed with the frame; the rest is surer on even frames.
             faults.sort(
                 key=lambda fault: ["impulses", "flicker", "marks", "noise"].index(fault.name)

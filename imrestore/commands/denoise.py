@@ -12,7 +12,7 @@ from imrestore.pipeline.frames import Frames
 from imrestore.pipeline.page import solve_page
 from imrestore.pipeline.solve import combined
 from imrestore.pipeline.step import Command, StepReport, Work
-from imrestore.pipeline.temporal import FUSED, KEYS, denoised
+from imrestore.pipeline.temporal import CODED, KEYS, denoised
 from imrestore.solvers.interface import Solver
 
 if TYPE_CHECKING:
@@ -64,5 +64,5 @@ COMMAND = Command(
     restore=restore,
     with_model=with_model,
     solve_frame=denoised,
-    reach=max(FUSED, KEYS - 1),
+    reach=max(CODED, KEYS - 1),
 )

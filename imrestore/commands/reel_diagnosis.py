@@ -16,6 +16,7 @@ from imrestore.operators.specs import MaskSpec
 from imrestore.pipeline.frames import Frames, observed
 from imrestore.pipeline.holes import find_dirt, frame_blots
 from imrestore.pipeline.step import Work
+from imrestore.pipeline.temporal import has_lingering_noise
 
 # The step in gain from which flicker shows. Steady clips reach 0.005, and wild motion 0.0097.
 _FLICKER = 0.01
@@ -26,8 +27,13 @@ _CHURNING = 0.1  # Where more of the frame churns, as water does, the blots may 
 _DARK_GROUND = 40  # A grey frame whose median is under this level is an instrument's.
 
 
-def diagnose_reel(pages: Sequence[Picture], order: Order, wishes: Wishes) -> list[Fault]:
-    """Return them. In an instrument's data either may be what was measured, and is only named."""
+def diagnose_reel(
+    pages: Sequence[Picture], order: Order, wishes: Wishes, of_a_frame: Sequence[Fault]
+) -> list[Fault]:
+    """Return them, and those `of_a_frame` that the other frames bear out.
+
+    In an instrument's data flicker and dirt may be what was measured, and are only named.
+    """
     spec = MaskSpec(detect=True, sensitivity=wishes.strength or 1)
     mending = inpaint.COMMAND.step(wishes.preset, spec)
 
@@ -58,4 +64,9 @@ def diagnose_reel(pages: Sequence[Picture], order: Order, wishes: Wishes) -> lis
             is_calm = np.median([each.churning for each in blots]) < _CHURNING
             fault = wishes.fault("marks", "dirt that lasts one frame", mending)
             faults.append(fault if is_calm or faults else fault._replace(step=None, is_sure=False))
+    for fault in of_a_frame:
+        # A codec's errors linger too, but only in a lossy file.
+        is_grain = fault.step and fault.remedy == "denoise" and not first.storage.lossy_bytes
+        is_texture = is_grain and has_lingering_noise(frames, len(pages) // 2)
+        faults.append(fault._replace(step=None, is_sure=False) if is_texture else fault)
     return faults

@@ -23,7 +23,7 @@ _MEAN = np.full(3, 1 / 3, np.float32)
 Levels = Callable[[Floats], Floats]
 Network = Literal["denoiser", "camera_denoiser"]
 PLANES = 8  # of the hints, whose coding the training shares
-CONTEXT = 9  # the channels of a frame's context
+CONTEXT, CODED_CONTEXT = 9, 11  # the channels of a frame's context, and of a compressed one's
 _AS_RGB = [0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 4, 5]  # from those of a grey frame and its context
 # Noise under this standard deviation, on a 0-255 scale, is as good as none.
 LEVEL_FLOOR = 0.5
@@ -97,14 +97,18 @@ def denoise_at_half(image: Floats, network: Network, progress: Progress) -> Floa
 
 
 def denoise_frame(
-    fused: Floats, context: Floats, views: int = 1, progress: Progress = ignore_progress
+    fused: Floats,
+    context: Floats,
+    views: int = 1,
+    progress: Progress = ignore_progress,
+    network: Literal["video_denoiser", "codec_denoiser"] = "video_denoiser",
 ) -> Floats:
-    """Remove the noise of a grey or RGB frame, given what `priors.temporal.fuse` returns."""
+    """Remove the noise of a grey or RGB frame, given its context from `priors.temporal`."""
     channels = fused.shape[2]
 
     def predict(view: Floats) -> Floats:
         rgb = view[..., _AS_RGB] if channels == 1 else view
-        change = infer("video_denoiser", rgb[..., :3] / 255, rgb[..., 3:] / 255)
+        change = infer(network, rgb[..., :3] / 255, rgb[..., 3:] / 255)
         return 255 * (change.mean(axis=2, keepdims=True) if channels == 1 else change)
 
     return fused + map_tiles(

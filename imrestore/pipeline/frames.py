@@ -85,10 +85,12 @@ class Frames:
         between = range(min(index, other), max(index, other) + 1, self.order.line(index).step)
         return all(self.once(_flow, view, *pair) is not None for pair in pairwise(between))
 
-    def neighbours(self, index: int, view: View, reach: int) -> Iterator["Neighbour"]:
+    def neighbours(
+        self, index: int, view: View, reach: int, motion: View | None = None
+    ) -> Iterator["Neighbour"]:
         """Yield the `view` of the frames within `reach`, nearest first, moved onto this one.
 
-        They are at its exposure, and end at a cut.
+        They are at its exposure, and end at a cut. The `motion` may be that of another view.
         """
         from imrestore.estimation.flicker import match_exposure
         from imrestore.operators.warp import then
@@ -96,7 +98,7 @@ class Frames:
         def along(ray: range) -> Iterator[tuple[int, Floats]]:
             flow, last = None, index
             for other in ray:
-                if (step := self.once(_flow, view, last, other)) is None:
+                if (step := self.once(_flow, motion or view, last, other)) is None:
                     return
                 flow, last = step if flow is None else then(flow, step), other
                 yield other, flow
@@ -104,11 +106,12 @@ class Frames:
         rays, own = self.order.rays(index, reach), view(self, index)
         for ray in rays[:1]:  # The furthest first, so that threads on adjacent frames share out.
             for other in ray[::-1]:
-                self.once(_guide, view, other)
-        for ring in zip_longest(*map(along, rays)):
+                self.once(_guide, motion or view, other)
+        for distance, ring in enumerate(zip_longest(*map(along, rays)), 1):
             for other, flow in filter(None, ring):
                 near = moved(view(self, other), flow, own)
-                yield near._replace(image=match_exposure(near.image, own.image, near.seen))
+                image = match_exposure(near.image, own.image, near.seen)
+                yield near._replace(image=image, lag=distance if other > index else -distance)
 
 
 def observed(frames: Frames, index: int) -> Layer:

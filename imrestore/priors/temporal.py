@@ -39,6 +39,9 @@ FILLED = 1.2  # What a neighbour's own fill counts beside this frame's; it stead
 UNSEEN_ERROR = 20.0  # in levels, of a fill that no neighbour can judge
 AGREEMENT = 15.0  # A neighbour counts half at so many variances from the others.
 OUTLIER, OUTLIER_RATIO = 16.0, 5.0  # in levels, and times the usual mismatch; lower takes glints
+# A codec copies its errors into the frames that are this near, so further ones say more.
+NEAR = 2
+CODED_MISMATCH = 40.0  # The squared levels at which one counts half. More lets in what has moved.
 _LEFT = 32  # what the context has where all the noise is left
 _FAR_OFF = 96  # in levels; a neighbour that differs more says only that it does
 
@@ -47,11 +50,13 @@ class Neighbour(NamedTuple):
     """Another frame, moved onto this one.
 
     `seen` is false where it has nothing to show, and `filled` is true of its own holes' samples.
+    `lag` counts the frames from this one to it, and is negative for an earlier one.
     """
 
     image: Floats
     seen: Bools
     filled: Bools | None = None
+    lag: int = 1
 
 
 def _fuse(
@@ -129,6 +134,29 @@ def fuse(
     first, second = (nearest * 2 or [0 * own] * 2)[:2]
     greys = [_mean(own) + total / count, np.abs(_mean(first - second)) / 2, _LEFT / np.sqrt(counts)]
     return fused, np.dstack([own, own + (first + second) / 2, *greys]), float(counts.mean())
+
+
+def coded_context(frame: Floats, cleaned: Floats, neighbours: Iterable[Neighbour]) -> Floats | None:
+    """Return the context of an RGB frame that was `cleaned` alone, as were its neighbours, if any.
+
+    It is what was removed; how the near and the far frames, earlier and later, differ in grey where
+    they match; how well the near and the far ones do; and how all differ in colour.
+    """
+    sums, counts = np.zeros((2, 4, *frame.shape[:2]), np.float32)
+    total = np.zeros_like(cleaned)
+    for each in neighbours:
+        difference, group = each.image - cleaned, 2 * (abs(each.lag) > NEAR) + (each.lag > 0)
+        grey = _mean(difference)
+        weight = each.seen / (1 + cv2.blur(np.square(grey), (7, 7)) / CODED_MISMATCH)
+        sums[group] += weight * grey
+        counts[group] += weight
+        cv2.accumulateProduct(difference, cv2.merge([weight] * 3), total)
+    if not counts.any():
+        return None
+    means = (sums / (counts + 0.25)).clip(-_FAR_OFF, _FAR_OFF)
+    colour = _times(total @ cosine_basis(3)[1:].T, 1 / (counts.sum(axis=0) + 0.5))
+    matched = 4 * (counts[0] + counts[1]), 2 * (counts[2] + counts[3])
+    return np.dstack([frame - cleaned, *means, *matched, colour.clip(-_FAR_OFF, _FAR_OFF)])
 
 
 def counts_of(context: Floats) -> Floats:

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from clips import decibels, noisy, pan, to_bytes
+from clips import decibels, noisy, pan, pixels, to_bytes, write
 from command_probes import load, results, save
 from PIL import Image
 from scipy import ndimage
@@ -53,6 +53,32 @@ def test_what_no_flow_follows_is_no_worse_than_alone():
     single = alone(imrestore.denoise, given, solver="learned")
     together = imrestore.denoise(given, sequence=True)
     assert decibels(together[part], clean[part]) > decibels(single[part], clean[part]) - 0.3
+
+
+def filmed(count=9):
+    """A pan by fractions of a pixel, so that no frame is another's copy."""
+    large = pan(count, (1, 3), (160, 192), corner=(10, 20))
+    return np.array([Image.fromarray(each).reduce(2) for each in large])
+
+
+@pytest.mark.parametrize("channel", [np.s_[:], 1], ids=["colour", "grey"])
+def test_a_codec_s_errors_are_mended_better_with_the_frames_around(tmp_path, channel):
+    clean = filmed()
+    write(tmp_path / "in.mp4", clean, options={"crf": "30", "threads": "1"}, audio=None)
+    given, clean = pixels(tmp_path / "in.mp4")[..., channel], clean[..., channel]
+    single = alone(imrestore.denoise, given, noise="jpeg")
+    axes = "TYXC"[: given.ndim]
+    together = imrestore.denoise(given, axes=axes)
+    assert decibels(together, clean) > decibels(single, clean) + 0.1
+    assert np.array_equal(imrestore.denoise(given, axes=axes, strength=0), given)
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_auto_takes_grain_for_noise_only_if_each_frame_has_its_own(is_new):
+    grain = ndimage.gaussian_filter(RNG(0).normal(0, 22, (6, 96, 140, 3)), (0, 0.7, 0.7, 0.6))
+    moving = [grain[n * is_new, :, 2 * n : 2 * n + 128] for n in range(6)]
+    given = to_bytes(pan(6, (0, 2), (96, 128)) + moving)
+    assert np.array_equal(imrestore.auto(given, sequence=True), given) != is_new
 
 
 def test_the_bytes_do_not_depend_on_the_cores():

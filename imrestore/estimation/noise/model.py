@@ -65,6 +65,11 @@ class NoiseModel:
     levels: Floats  # and the pair that the network takes as a hint
     counts: Stretch | None = None  # from the image's units to photons, if it is signal-dependent
 
+    @property
+    def is_coded(self) -> bool:
+        """Whether it is compression with no JPEG's grid, as a video codec leaves."""
+        return self.kind == "jpeg" and not self.grid and self.exposure == Stretch()
+
     def variance(self, image: Floats) -> Floats:
         """Return the noise's at each pixel of the image, in its units."""
         tone = box_mean(image @ np.full(image.shape[2], 1 / image.shape[2], np.float32), 5)

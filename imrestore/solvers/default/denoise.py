@@ -33,7 +33,7 @@ from imrestore.networks.denoiser import (
 )
 from imrestore.operators.base import Identity
 from imrestore.solvers.check import checked
-from imrestore.solvers.default.neighbours import with_neighbours
+from imrestore.solvers.default.neighbours import with_coded_neighbours, with_neighbours
 from imrestore.solvers.default.noise_bias import match_flux, match_mean, match_median
 from imrestore.solvers.default.patches import tuning
 from imrestore.solvers.interface import Parameters, Preset, Problem, Solution, Solver
@@ -119,9 +119,13 @@ def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
     is_camera = model.kind == "correlated" and observed.shape[2] == 3
     is_idle = is_clean or strength == 0
     wishes = strength, parameters.views, parameters.halved
-    fusion = None if is_idle else with_neighbours(problem, model, sigma, *wishes)
+    cleaned = measured.pop("cleaned", None)  # A compressed video's frame, as are its neighbours.
+    is_done = is_idle or cleaned is not None
+    fusion = None if is_done else with_neighbours(problem, model, sigma, *wishes)
     if is_idle:
         image, method = observed, "none"
+    elif cleaned is not None:
+        image, method = with_coded_neighbours(problem, cleaned, parameters.views)
     elif fusion and (effort in (None, "fast") or (is_camera and not sigma)):
         image, method = fusion[0], "learned"
     elif effort is None or effort == "none" or not (sigma or model.kind == "white" or model.counts):

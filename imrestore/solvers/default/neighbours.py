@@ -47,6 +47,18 @@ def with_neighbours(
     return image, counts_of(context)[..., None] ** ALONE
 
 
+def with_coded_neighbours(problem: Problem, cleaned: Floats, views: int) -> tuple[Floats, str]:
+    """Return a frame that was `cleaned` alone, in RGB, with what the others add; and the method."""
+    from imrestore.priors.temporal import coded_context
+
+    assert problem.neighbours
+    image, method = cleaned.copy(), "learned"
+    if (context := coded_context(problem.observed, cleaned, problem.neighbours())) is not None:
+        image = denoise_frame(cleaned, context, views, problem.progress, "codec_denoiser")
+        method += ", with neighbours"
+    return image if problem.observed.shape[2] == 3 else image.mean(axis=2, keepdims=True), method
+
+
 def denoised(
     problem: Problem, model: NoiseModel, fused: Floats, context: Floats, strength: float, views: int
 ) -> Floats:
