@@ -51,7 +51,8 @@ def _is_untold(parameters: Parameters) -> bool:
 
     if not isinstance(parameters, LearnedParameters):
         return False
-    return parameters.kind in ("auto", "jpeg") and not parameters.sigma and parameters.strength <= 1
+    is_usual = not parameters.sigma and 0 < parameters.strength <= 1
+    return is_usual and parameters.kind in ("auto", "jpeg")
 
 
 def cleaned(frames: Frames, index: int) -> Layer:
