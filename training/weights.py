@@ -54,6 +54,5 @@ def restore(network: nn.Module, path: Path) -> None:
                 parameter.mul_(".second." not in name)  # A new residual block adds nothing yet.
                 continue
             old = torch.from_numpy(stored[name + HALF].astype(np.float32))
-            old = old[tuple(map(slice, parameter.shape))]
             parameter[: len(old)] = 0  # Old channels do not yet listen to new ones.
             parameter[tuple(map(slice, old.shape))] = old

@@ -108,9 +108,7 @@ def _noise(frames: Frames, index: int) -> tuple["NoiseModel | None", tuple[float
     from imrestore.estimation.noise.patterns import is_mosaic
 
     image, scale, *_ = observed(frames, index)
-    if is_mosaic(image):
-        return None, scale.span
-    return assess_noise(image, scale.bounded), scale.span
+    return None if is_mosaic(image) else assess_noise(image, scale.bounded), scale.span
 
 
 def refilled(frames: Frames, index: int) -> tuple[Floats, StepReport]:

@@ -147,7 +147,7 @@ def coded_context(frame: Floats, cleaned: Floats, neighbours: Iterable[Neighbour
     for each in neighbours:
         difference, group = each.image - cleaned, 2 * (abs(each.lag) > NEAR) + (each.lag > 0)
         grey = _mean(difference)
-        weight = each.seen / (1 + cv2.blur(np.square(grey), (7, 7)) / CODED_MISMATCH)
+        weight = each.seen / (1 + cv2.blur(np.square(grey), (WINDOW, WINDOW)) / CODED_MISMATCH)
         sums[group] += weight * grey
         counts[group] += weight
         cv2.accumulateProduct(difference, cv2.merge([weight] * 3), total)
@@ -173,7 +173,7 @@ def refill(image: Floats, holes: Bools, neighbours: Sequence[Neighbour]) -> Floa
     holes = np.broadcast_to(holes, image.shape)
     known = ~holes
     if not neighbours or not holes.any() or not known.any():
-        return image
+        return image.copy()  # The caller may write to it, and the frame is held for others.
     around = _mean(known.astype(np.float32))
     depth = np.square(np.maximum(1 - 2 * cv2.blur(around, (5, 5)), 0))
     changes, doubts, error = [], [], np.full(around.shape, np.inf, np.float32)
