@@ -138,8 +138,13 @@ def cell_means(image: Floats, side: int) -> Floats:
 
 def from_cells(cells: Floats, side: int, shape: tuple[int, ...]) -> Floats:
     """Interpolate `cell_means` bilinearly to the height and width of `shape`, with one channel."""
-    whole = resize(cells.astype(np.float32), (len(cells) * side, cells.shape[1] * side))
-    return whole[: shape[0], : shape[1], None]
+    rows = resize(cells.astype(np.float32), (len(cells), cells.shape[1] * side))[:, : shape[1]]
+    # One product makes the rows between; Pillow would copy the whole result twice more.
+    places = (np.arange(side, dtype=np.float32) + 0.5) / side - 0.5
+    weights = np.maximum(1 - np.abs(places[:, None] - np.arange(-1, 2, dtype=np.float32)), 0)
+    rows = np.concatenate([rows[:1], rows, rows[-1:]])
+    whole = weights @ np.stack([rows[:-2], rows[1:-1], rows[2:]], axis=1)
+    return whole.reshape(-1, rows.shape[1], 1)[: shape[0]]
 
 
 def dithered(image: Floats, step: float, where: Bools) -> Floats:

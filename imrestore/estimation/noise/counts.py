@@ -12,16 +12,20 @@ from imrestore.estimation.noise.sigma import estimate_sigma
 CELL = 8
 # More cells and tones follow the curve more closely; each tone needs a few cells to choose from.
 MOST_CELLS, MOST_TONES, LEAST_CELLS = 12_000, 16, 12
+# Sums of a cell's two frequencies, from which detail and then noise are measured. Higher bands hold
+# less texture, and fewer coefficients.
+DETAIL_BAND, NOISE_BAND = 3, 9
+FLATTEST_SHARE = 0.2  # of each tone's cells. More is steadier, and counts more texture as noise.
 # White noise has as much coarse power as fine. A higher ratio admits more texture as noise.
 MOST_DETAIL = 1.6
-TEXTURED = 1.3  # From this ratio the fitted gain is too high, by up to twice.
-# The share of a texture's coarse power that shows in the fine. On 58 training photographs this
-# halves the gain's worst errors; more takes some of the noise for texture.
-LEAK = 0.12
+TEXTURED = 1.3  # From this ratio the fitted gain may be too high, by up to twice.
+# The share of a texture's coarse power that shows in the fine; more takes noise for texture. On
+# 240 training pictures, four fifths of the gains are then right within a tenth.
+LEAK = 0.08
 # In the logarithm of the variance. Texture alone bends the curve of white noise by about half this.
-LEAST_MISFIT = 0.2
+LEAST_MISFIT = 0.17
 # The same for a picture that is busy throughout, whose texture bends the curve further.
-PLAIN_MISFIT = 0.8
+PLAIN_MISFIT = 0.3
 FEW_COUNTS = 12  # With more photons to most pixels, next to none of them is empty.
 
 
@@ -54,21 +58,20 @@ def fit_counts(image: Floats, bounded: bool, is_noisy: bool = False) -> Stretch 
     if variances.min() <= 0:
         return None
     texture = np.median(details / variances)
-    quiet = np.maximum(variances - LEAK * np.maximum(details - 0.8 * variances, 0), variances / 2)
     is_busy = texture > MOST_DETAIL
     if is_busy and not is_noisy:
         return None
-    white = _white_misfit(tones, variances, bounded)
-    if bounded:
-        unsaturated = tones + 2 * np.sqrt(variances) < 255
-        tones, variances, quiet = tones[unsaturated], variances[unsaturated], quiet[unsaturated]
+    # A tone with no flat place says little of the noise.
+    weights = np.square(variances / np.maximum(details, variances))
+    kept = tones + 2 * np.sqrt(variances) < (255 if bounded else np.inf)
+    quiet = np.maximum(variances - LEAK * np.maximum(details - 0.8 * variances, 0), variances / 2)
+    white = _white_misfit(tones, quiet, weights, bounded)
+    tones, quiet, weights = tones[kept], quiet[kept], weights[kept]
     if white < (PLAIN_MISFIT if is_busy else LEAST_MISFIT) or len(np.unique(tones)) < 3:
         return None
-    gain, intercept = np.polyfit(tones, variances, 1, w=1 / variances).tolist()
-    if gain <= 0 or _misfit(variances, gain * tones + intercept) > white / 1.5:
+    gain, intercept = np.polyfit(tones, quiet, 1, w=np.sqrt(weights) / quiet).tolist()
+    if gain <= 0 or _misfit(quiet, gain * tones + intercept, weights) > white / 1.5:
         return None
-    if (line := np.polyfit(tones, quiet, 1, w=1 / quiet).tolist())[0] > 0:
-        gain, intercept = line
     # The fit can miss at the dark end, where no count may come out negative.
     origin = min(-intercept / gain, float(np.quantile(cells[::8], 0.02)))
     if texture > TEXTURED:
@@ -87,24 +90,27 @@ def _transfer_curve(cells: Floats) -> Floats:
     power = np.square(scipy.fft.dctn(cells - tone[:, None, None], axes=(1, 2), norm="ortho"))
     frequency = np.add.outer(np.arange(CELL), np.arange(CELL))
     # Noise in the two bands is independent, so choosing by one does not bias the other.
-    detail = power[:, (frequency > 1) & (frequency < CELL)].mean(axis=1)
-    noise = power[:, frequency >= CELL].mean(axis=1)
+    detail = power[:, (frequency >= DETAIL_BAND) & (frequency < NOISE_BAND)].mean(axis=1)
+    noise = power[:, frequency >= NOISE_BAND].mean(axis=1)
     groups = np.array_split(np.argsort(tone), min(MOST_TONES, len(cells) // LEAST_CELLS))
-    flat = [group[np.argsort(detail[group])[: len(group) // 2]] for group in groups]
+    count = max(round(FLATTEST_SHARE * len(groups[-1])), LEAST_CELLS // 2)
+    flat = [group[np.argsort(detail[group])[:count]] for group in groups]
     return np.array([[values[g].mean() for g in flat] for values in (tone, noise, detail)], float)
 
 
-def _white_misfit(tones: Floats, variances: Floats, bounded: bool) -> float:
+def _white_misfit(tones: Floats, variances: Floats, weights: Floats, bounded: bool) -> float:
     """Return how badly noise of one strength explains the curve, with its clipping."""
     if not bounded:
-        return float(np.log(variances).std())
+        return _misfit(variances, np.exp(np.average(np.log(variances), weights=weights)), weights)
     normal = scipy.special.ndtri((np.arange(64) + 0.5) / 64)
     misfits = []
-    for sigma in np.sqrt(variances.max()) * np.geomspace(0.4, 1.6, 24):
+    for sigma in np.sqrt(variances.max()) * np.geomspace(0.3, 1.7, 30):
         draws = (np.linspace(0, 255, 256)[:, None] + sigma * normal).clip(0, 255)
-        misfits.append(_misfit(variances, np.interp(tones, draws.mean(axis=1), draws.var(axis=1))))
+        clipped = np.interp(tones, draws.mean(axis=1), draws.var(axis=1))
+        misfits.append(_misfit(variances, clipped, weights))
     return min(misfits)
 
 
-def _misfit(variances: Floats, model: Floats) -> float:
-    return float(np.sqrt(np.square(np.log(np.maximum(model, 1e-30) / variances)).mean()))
+def _misfit(variances: Floats, model: Floats, weights: Floats) -> float:
+    errors = np.log(np.maximum(model, 1e-30) / variances)
+    return float(np.sqrt(np.average(np.square(errors), weights=weights)))
