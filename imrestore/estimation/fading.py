@@ -34,6 +34,8 @@ MAGENTA, WEIGHT = (0.75, 0.92), 4.0
 # so many times more: ten times as many training pictures lean to warm magenta as to violet.
 # Those that do show a stage or a city at night, and their darkest green is under `NIGHT`.
 SKY, VIOLET, NIGHT = 0.28, 1.5, (8, 20)
+# A lamp's light is yellow or green, and leaves no blue in the shadows. Fading fogs them.
+LAMP = 8, 16
 # Dyes that fade do not leave most of a picture so many levels from grey, as a retina or a colour
 # map is. Real slides reach 90.
 VIVID = 110
@@ -104,9 +106,11 @@ def _signs(here: Floats, beside: Floats, is_silver: bool) -> float:
     red, green, blue = here.T
     leaning = np.mean(red + np.where(red > blue, 0.5, SKY) * (blue - red) - green > 2 / 255)
     violet = np.interp(255 * np.quantile(green, TAIL), NIGHT, (0, VIOLET))
-    magenta = np.interp(leaning, MAGENTA, (0, 1 if red.mean() > blue.mean() else violet))
+    is_warm = red.mean() > blue.mean()
+    magenta = np.interp(leaning, MAGENTA, (0, 1 if is_warm else violet))
+    lamp = np.interp(255 * np.quantile(blue, TAIL), LAMP, (1 - magenta, 0)) * is_warm
     # A grey picture of little contrast is as often a micrograph, a texture or a misty day.
-    return float(magenta * (1 - has_white) - has_white - is_silver / 2)
+    return float(magenta * (1 - has_white) - max(has_white, lamp) - is_silver / 2)
 
 
 def _greyer(knots: Floats, places: Floats) -> Floats:

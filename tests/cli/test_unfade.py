@@ -158,6 +158,12 @@ def test_auto_takes_a_violet_slide_for_faded_and_a_violet_night_not():
     assert _signs(0.8 * night + 0.1, night[::-1], False) > 0.5
 
 
+def test_a_warm_lamp_speaks_against_fading_and_a_yellow_fog_does_not():
+    lit = CLEAN.reshape(-1, 3).mean(axis=1, keepdims=True) * [0.85, 0.75, 0.4] / 255
+    assert _signs(lit, lit[::-1], False) == -1
+    assert _signs(0.8 * lit + 0.1, lit[::-1], False) == 0
+
+
 @pytest.mark.parametrize(
     "image",
     [
