@@ -8,9 +8,8 @@ import numpy as np
 
 from imrestore.core.arrays import Array
 from imrestore.core.picture import Picture
+from imrestore.core.tiling import Window
 
-# The rows and the columns of an upright page.
-Window = tuple[slice, slice]
 # The side of the windows that a writer pulls: memory against the share of work lost on margins.
 REGION = 2048
 

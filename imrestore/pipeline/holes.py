@@ -33,15 +33,15 @@ def find_holes(page: Picture, spec: MaskSpec, drawn: Bools | None) -> Bools:
     return holes
 
 
-def find_marks(work: Work) -> tuple[Bools, Bools | None, dict[str, float]]:
-    """Return the pixels under marks; them again, unless other frames saw there; and figures."""
+def find_marks(work: Work) -> tuple[Bools, bool, dict[str, float]]:
+    """Return the pixels under marks, whether other frames saw there, and figures."""
     from scipy import ndimage
 
     assert work.step.mask
     dirt = find_dirt(work.frames, work.index, work.step.mask.sensitivity) if work.frames else None
     marks = _marks_alone(work) if dirt is None else dirt
     count, share = ndimage.label(marks, np.ones((3, 3)))[1], np.count_nonzero(marks) / marks.size
-    return marks, marks if dirt is None else None, {"marks": count, "mark_share": share}
+    return marks, dirt is not None, {"marks": count, "mark_share": share}
 
 
 def find_dirt(frames: Frames, index: int, sensitivity: float = 1.0) -> Bools | None:

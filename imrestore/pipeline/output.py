@@ -67,27 +67,26 @@ class Encoder:
                     f"({fault.message}); give one that does"
                 )
 
-    def stream(self, sink: BinaryIO, before: Pages, after: Pages) -> list[str]:
-        """Write the pages, taking each once, and return the warnings."""
-        format, request, unchanged = BY_SUFFIX[self.suffix], self._request, []
-        if not (format.is_video and format is detect(request.source.data) and not self._quality):
-            return self._allowed(
-                stream_image(sink, after.map(self._noted), self.suffix, self._quality)
-            )
+    def stream(self, sink: BinaryIO, before: Pages, after: Pages) -> tuple[list[str], bool | None]:
+        """Write the pages, taking each once. Return the warnings, and whether a video changed."""
+        format, request = BY_SUFFIX[self.suffix], self._request
+        changed = len(after) != len(before) if format.is_video else None
 
         def watched(index: int) -> Picture:
-            unchanged.append(_is_same(before[index], page := after[index]))
+            nonlocal changed
+            page = after[index]
+            changed = changed or not _is_same(before[index], page)
             return page
 
-        pages = Pages(after.headers, watched).map(self._noted)
-        warnings = stream_image(sink, pages, self.suffix)
-        if not all(unchanged) or len(after) != len(before):
-            return self._allowed(warnings)
+        pages = Pages(after.headers, watched) if format.is_video else after
+        warnings = stream_image(sink, pages.map(self._noted), self.suffix, self._quality)
+        if changed is not False or format is not detect(request.source.data) or self._quality:
+            return self._allowed(warnings), changed
         sink.seek(0)  # Nothing was mended, so nothing is to be lost to a second coding.
         sink.truncate()
         with Path(request.source.name).open("rb") as file:
             shutil.copyfileobj(file, sink)
-        return []
+        return [], False
 
     def layout(self) -> Layout:
         """Return the result's."""

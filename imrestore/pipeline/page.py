@@ -42,9 +42,11 @@ def with_holes(work: Work) -> tuple[Work, dict[str, float]]:
     if spec is None:
         return work, found
     if spec.detect:
-        marks, clear, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
+        marks, is_seen, found = find_marks(work._replace(progress=part_of(work.progress, 0, 2)))
         drawn = marks if drawn is None else marks | drawn
-        work = work._replace(progress=part_of(work.progress, 1, 2), marks=clear)
+        work = work._replace(
+            progress=part_of(work.progress, 1, 2), marks=None if is_seen else marks
+        )
     if boxes := spec.boxes():
         drawn = np.zeros(work.page.pixels.shape[:2], bool) if drawn is None else drawn.copy()
         top, left = work.step.measured.get("origin", (0, 0))

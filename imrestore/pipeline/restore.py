@@ -117,12 +117,12 @@ class RestoreTask(Task):
             return Result(Record(input=request.source.name))
         encoder = self._encoder(request, chain.headers)
         if request.sink:
-            warnings = encoder.stream(
+            warnings, changed = encoder.stream(
                 request.sink, pages, chain.restored(pages, progress, hold=False)
             )
             record = self._record(request, chain, chain.reports())
-            warnings = [*record.warnings, *warnings]
-            return Result(replace(record, layout=encoder.layout(), warnings=warnings))
+            record = replace(record, changed=changed, warnings=[*record.warnings, *warnings])
+            return Result(replace(record, layout=encoder.layout()))
         results = list(chain.restored(pages, progress))
         before = [pages[index] for index in chain.sources]
         return self._result(

@@ -1,3 +1,4 @@
+import csv
 import gc
 import shutil
 import tracemalloc
@@ -150,8 +151,13 @@ def test_quality_100_is_ffv1_and_stills_become_video_and_back(cli):
 def test_a_video_that_needs_nothing_is_not_coded_again(cli):
     write("in.mp4", pan(), options={"crf": "8"}, format="yuv444p")
     assert "nothing" in cli("auto in.mp4").output
-    cli("auto in.mp4 -o out.mp4")
+    cli("auto in.mp4 -o out.mp4 --report same.csv")
     assert Path("out.mp4").read_bytes() == Path("in.mp4").read_bytes()
+    cli(f"{HOLE} in.mp4 -o out.mkv --report other.csv")
+    for name, changed in ("same", "false"), ("other", "true"):
+        assert (
+            next(csv.DictReader(Path(f"{name}.csv").read_text().splitlines()))["changed"] == changed
+        )
 
 
 def test_interlaced_video_is_refused_with_the_line_that_mends_it(cli):

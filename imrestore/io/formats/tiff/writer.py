@@ -16,8 +16,9 @@ import numpy as np
 
 from imrestore.core import pages as core_pages
 from imrestore.core.arrays import Array
-from imrestore.core.pages import Window, header, whole, windows, with_pixels, with_planes
+from imrestore.core.pages import header, whole, windows, with_pixels, with_planes
 from imrestore.core.picture import Picture
+from imrestore.core.tiling import Window
 from imrestore.io.files.limits import NO_LIMITS
 from imrestore.io.formats.containers import trailer_of
 from imrestore.io.formats.tiff import refresh as tiff_refresh
