@@ -66,6 +66,8 @@ def finished_in_camera(clean: Pixels, rng: np.random.Generator) -> Pixels:
         luma = smooth + fine * (kept + (1 - kept) * rng.random() * busy)
     if rng.random() < 0.6:
         luma = luma + rng.uniform(0.3, 2) * (luma - blur(luma, rng.uniform(0.7, 1.8)))
+    if rng.random() < 0.7:  # Real cameras leave a tenth as much at the finest scale as at coarse.
+        luma = blur(luma, rng.uniform(0.5, 0.85))
     planes[0] = luma / rms(luma)
 
     width, share = log_uniform(rng, 0.6, 4.5), log_uniform(rng, 0.2, 1.3)

@@ -1,6 +1,6 @@
 """The denoiser: a U-net for noise and compression, blind or told the noise's level."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -28,9 +28,9 @@ class Denoiser(nn.Module):
     `depth` counts the residual blocks of each stage; the coarsest has one more.
     """
 
-    def __init__(self, depth: int = 2, hints: int = PLANES) -> None:
+    def __init__(self, depth: int = 2, hints: int = PLANES, widths: Sequence[int] = WIDTHS) -> None:
         super().__init__()
-        fine, middle, coarse = WIDTHS
+        fine, middle, coarse = widths
         self.head = convolution(15 + hints, fine)
         self.fine_in = residuals(fine, depth)
         self.middle_in = nn.Sequential(nn.Conv2d(fine, middle, 2, 2), residuals(middle, depth))
@@ -58,7 +58,10 @@ class Denoiser(nn.Module):
 
 
 def batch(
-    pictures: Pictures, rng: np.random.Generator, kinds: Mapping[str, float] = KINDS
+    pictures: Pictures,
+    rng: np.random.Generator,
+    kinds: Mapping[str, float] = KINDS,
+    told_share: float = TOLD_SHARE,
 ) -> Batch:
     """Draw crops with each kind of damage in its share."""
     rows = []
@@ -67,7 +70,7 @@ def batch(
         damaged, clean, levels, step = example(pictures, rng, SIDE, kind)
         error = np.exp(TOLD_ERROR * (rng.normal() + rng.normal(size=2) / 2))
         hints = hint_planes(
-            clean.shape, levels * error if rng.random() < TOLD_SHARE else None, step
+            clean.shape, levels * error if rng.random() < told_share else None, step
         )
         rows.append((damaged, hints, clean, encode_levels(levels)[None, None]))
     return tuple(stack(column) for column in zip(*rows, strict=True))

@@ -144,7 +144,7 @@ def from_cells(cells: Floats, side: int, shape: tuple[int, ...]) -> Floats:
     weights = np.maximum(1 - np.abs(places[:, None] - np.arange(-1, 2, dtype=np.float32)), 0)
     rows = np.concatenate([rows[:1], rows, rows[-1:]])
     whole = weights @ np.stack([rows[:-2], rows[1:-1], rows[2:]], axis=1)
-    return whole.reshape(-1, rows.shape[1], 1)[: shape[0]]
+    return np.asarray(whole.reshape(-1, rows.shape[1], 1)[: shape[0]])
 
 
 def dithered(image: Floats, step: float, where: Bools) -> Floats:

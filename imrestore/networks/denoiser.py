@@ -21,7 +21,7 @@ KEPT_DETAIL = 0.8  # by `denoise_at_half`; more leaves sharper edges, and more g
 _MEAN = np.full(3, 1 / 3, np.float32)
 
 Levels = Callable[[Floats], Floats]
-Network = Literal["denoiser", "camera_denoiser"]
+Network = Literal["denoiser", "camera_denoiser", "deblocker"]
 PLANES = 8  # of the hints, whose coding the training shares
 CONTEXT, CODED_CONTEXT = 9, 11  # the channels of a frame's context, and of a compressed one's
 _AS_RGB = [0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 4, 5]  # from those of a grey frame and its context
@@ -56,6 +56,7 @@ def denoise(
         The size of the self-ensemble, from 1 to 8; the time grows in step.
     network : str
         ``"camera_denoiser"`` takes little over half the time, and knows only colour cameras' noise.
+        ``"deblocker"`` takes nearly twice the time, and knows only compression.
     """
     top, left = (-start % STRIDE for start in origin)
 

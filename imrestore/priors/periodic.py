@@ -1,30 +1,47 @@
 """Take regular patterns out of a picture: stripes, waves and a printer's screen."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from imrestore.core.arrays import Floats
+from imrestore.core.imageops import box_mean
 from imrestore.networks.denoiser import denoise
 from imrestore.operators.downsample import Resize
 
 # In pixels, over which a wave's strength and phase are fitted. Narrower follows a wave that bends,
 # and takes more of the scene for it.
 WAVE_REACH = 20.0
+FLAT_SIDE = 7  # of the squares that are judged flat; larger ones are rarer in a busy scene
 SCREEN_ORDER = 12  # of the low-pass filter: steeper lets fewer ghosts through, and rings
 GHOSTS = 6.0  # in levels, as noise; more smooths edges, and costs fur its texture
 
 
-def column_offsets(upper: Floats, lower: Floats) -> Floats:
+def without_stripes(plane: Floats, steps: Floats) -> Floats:
+    """Take out the columns' offsets, given the rough `steps` between them in two halves.
+
+    Once most of them is gone, it shows where the scene is flat, and they are measured there again.
+    """
+    busy = box_mean(np.square(np.diff(plane - _offsets(*steps), axis=1)), FLAT_SIDE)
+    floor = np.median(busy[::4, ::4]) / 4 + 1e-6
+    weights = np.square(floor / (busy + floor)) + 1e-9
+    halves = zip(np.array_split(np.diff(plane, axis=1), 2), np.array_split(weights, 2), strict=True)
+    return plane - _offsets(*(np.average(half, 0, weight) for half, weight in halves))
+
+
+def _offsets(upper: Floats, lower: Floats) -> Floats:
     """Return the offsets that explain the steps between columns which two halves have in common.
 
-    Their spectrum is flat, while the scene's rises towards low frequencies and stays there.
+    Their spectrum is flat, while the scene's is a power law, of which the likeliest is taken.
     """
     first, second = (fft.dct(np.cumsum(np.r_[0, steps]), norm="ortho") for steps in (upper, lower))
-    both, span = (first + second) / 2, max(len(first) // 16, 8)
-    stripes = max(float((first * second)[len(first) // 2 :].mean()), 0)
-    gain = np.minimum(stripes / (ndimage.uniform_filter1d(both**2, span) + 1e-12), 1)
-    both[0] = 0
-    return np.asarray(fft.idct(gain * both, norm="ortho"), np.float32)
+    both, count = (first + second)[1:] / 2, len(first)
+    stripes = max(float((first * second)[count // 2 :].mean()), 1e-12)
+    laws = np.sin(np.pi / 2 * np.arange(1, count) / count) ** -np.c_[[1.5, 2, 3]]
+    models = stripes * (
+        1 + np.multiply.outer(np.geomspace(1e-7, 10, 50), laws).reshape(-1, count - 1)
+    )
+    model = models[np.argmin((np.log(models) + both**2 / models).sum(axis=1))]
+    return np.asarray(fft.idct(np.r_[0, both * stripes / model], norm="ortho"), np.float32)
 
 
 def without_waves(plane: Floats, waves: Floats) -> Floats:

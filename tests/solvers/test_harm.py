@@ -2,13 +2,26 @@
 
 import numpy as np
 import pytest
-from patch_scenes import blurred, camera_noise, noisy, page, photo, psnr, shake, struck, to_bytes
+from patch_scenes import (
+    blurred,
+    camera_noise,
+    jpeg,
+    noisy,
+    page,
+    photo,
+    psnr,
+    shake,
+    struck,
+    to_bytes,
+)
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from skimage import data
 
 import imrestore
 from imrestore.estimation.blur.psf import estimate_psf
 from imrestore.estimation.drawings import is_plot
+from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays
 from imrestore.estimation.impulses.screening import has_impulses
 from imrestore.estimation.noise.counts import fit_counts
 from imrestore.estimation.noise.model import assess_noise
@@ -16,6 +29,7 @@ from imrestore.estimation.noise.patterns import finest_tone, has_stripes, is_mos
 from imrestore.operators import Blur, Downsample, Identity
 from imrestore.operators.kernels import parse_kernel
 from imrestore.solvers.check import checked
+from imrestore.solvers.default.noise_bias import match_light
 from imrestore.solvers.default.patches import deblur
 
 SCENE = photo("camera", 128, corner=(0, 40))
@@ -229,12 +243,49 @@ def test_the_gain_is_found_though_the_brightest_tones_are_saturated():
     assert 1 / fit_counts(frame, bounded=True).gain == pytest.approx(3, rel=0.15)
 
 
-def test_faint_spots_keep_their_light():
+@pytest.mark.parametrize("name", ["astronaut", "chelsea", "coffee"])
+def test_the_gain_is_found_though_some_tones_are_all_texture(name):
+    scene = ndimage.gaussian_filter(photo(name, 192), (1, 1, 0)) / 255  # without its own grain
+    rough = ndimage.gaussian_filter(RANDOM(1).normal(size=scene.shape), 0.6)
+    light = 5 + 200 * (scene + 0.3 * rough * (scene > np.quantile(scene, 0.65))).clip(0, 1) ** 2.2
+    frame = to_bytes(RANDOM(0).poisson(light)).astype(np.float32)
+    assert 1 / fit_counts(frame, bounded=True, is_noisy=True).gain == pytest.approx(1, rel=0.15)
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_a_tone_curve_does_not_darken_or_tint_a_noisy_colour(step):
+    colour = np.float32([150, 90, 40])
+    light = ((colour / 255 + 0.055) / 1.055) ** 2.4 + RANDOM(0).normal(0, 0.04, (192, 192, 3))
+    observed = np.float32(255 * (1.055 * light.clip(1e-3, 1) ** (1 / 2.4) - 0.055))
+    smooth = np.broadcast_to(observed.mean(axis=(0, 1)), observed.shape).copy()
+    assert np.abs(smooth[0, 0] - colour).max() > 2
+    match_light(smooth, observed, step)
+    assert smooth.mean(axis=(0, 1)) == pytest.approx(colour, abs=0.8)
+
+
+def test_compressed_gravel_is_no_camera_noise():
+    gravel = np.float32(data.gravel()[40:296, 150:406, None])
+    assert assess_noise(np.float32(jpeg(gravel, 75))).kind == "jpeg"
+    assert assess_noise(np.float32(jpeg(camera_noise(SCENE, 0.01), 75))).kind == "correlated"
+
+
+def test_a_hit_beside_a_star_does_not_take_the_star():
+    spots = np.zeros((96, 96))
+    spots[24, 24], spots[70, 70] = 27e3, 9e5
+    frame = RANDOM(0).poisson(ndimage.gaussian_filter(spots, 1.6) + 300).astype(np.float32)
+    frame[25:29, 22] = 2500, 1450, 2300, 2050
+    hits = find_cosmic_rays(frame[..., None], reduced=False)[..., 0]
+    assert hits[25:29, 22].all()
+    assert not hits[22:27, 24:27].any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_faint_spots_keep_their_light(seed):
     spots, light = stars(100, 3)
-    frame = noisy(RANDOM(1).poisson(light), 0.7)
+    frame = noisy(RANDOM(seed).poisson(light), 0.7)
     near = ndimage.distance_transform_edt(spots == 0) <= 4
     before, after = (x[near].mean() - x[~near].mean() for x in (frame, imrestore.denoise(frame)))
-    assert after == pytest.approx(before, rel=0.06)
+    assert after == pytest.approx(before, rel=0.05)
 
 
 @pytest.mark.parametrize("command", ["upscale", "denoise"])

@@ -136,7 +136,7 @@ def test_a_photograph_is_denoised_without_loading_scipy_s_filters(tmp_path):
 
 def test_the_weights_are_small():
     sizes = [path.stat().st_size for path in runner.WEIGHTS.glob("*.onnx")]
-    assert len(sizes) == 8
+    assert len(sizes) == 9
     assert sum(sizes) < 15e6
 
 

@@ -127,13 +127,16 @@ def _find_hits(plane: Floats, noise: NoiseCurve, sharpness: float) -> Bools:
     wider = np.maximum(fine_structure, level[places] - wide_median(level, places, 2 * BORDER))
     fine_structure = np.where(inset[:, None] < BORDER, 2 * wider, fine_structure)
     hits[places] = (excess > HIT_SIGMAS * deviation) & (excess > sharpness * fine_structure)
-    # A thick track is sharp only at its ends. It keeps its height from there, as no star does.
+    # A thick track is sharp only at its ends. It keeps its height from there, and has the sky
+    # right beside it, as no star does.
+    lowest = plane - reduce(np.maximum, (up, down, left, right))
     for _ in range(LONGEST_TRACK // ROUNDS):
         places = np.nonzero((dilate(hits, 1) & ~hits)[..., 0])
         sky = wide_median(plane, places, 4)
         beside = np.where(windows(hits, places, 1), windows(plane, places, 1), -np.inf)
         height, track = plane[places] - sky, beside.max(axis=(1, 2)) - sky
-        hits[places] = (height > 2 * HIT_SIGMAS * noise(sky)) & (abs(height - track) < track / 4)
+        is_track = (abs(height - track) < track / 4) & (lowest[places] - sky < height / 3)
+        hits[places] = is_track & (height > 2 * HIT_SIGMAS * noise(sky))
         if not hits[places].any():
             break
     for sigmas in (HIT_SIGMAS, RIM_SIGMAS):

@@ -38,6 +38,9 @@ FAINT_STEP, DRAWN = 4.0, 0.1
 COARSE_STEP = 4.0
 # Under this level of noise before compression, the artefacts are the whole damage.
 QUIET = 0.8
+# Texture passes for noise under compression, but noise is in nine tenths of the cells of these
+# tones. Cameras leave little of it in brighter ones.
+NOISY_TONES = 12, 170
 # With no grid, it takes this share of cells that ring. Of 21 WebP and 21 resized JPEG files, that
 # misses 4; lower takes sharp spokes and rigging for ringing.
 RINGING_SHARE = 0.33
@@ -156,6 +159,8 @@ def _classify(cells: _Cells, curves: _Cells, grid: JpegGrid | None) -> Kind:
         plain = np.quantile(unclipped, 0.1) > EVENNESS * np.median(smoothed)
     quiet = np.median(curves.luma_level) < QUIET
     if grid and grid.step >= COARSE_STEP:
+        dim = cells.luma_level[(cells.tone > NOISY_TONES[0]) & (cells.tone < NOISY_TONES[1])]
+        quiet |= np.quantile(dim if len(dim) > 4 else cells.luma_level, 0.1) < QUIET
         return "jpeg" if quiet or not (everywhere or plain) else "correlated"
     # WebP, and JPEGs that were resized or clipped, have no grid; the network still knows them.
     # Their ringing leaves no exactly flat ground beside a line, as a plot has.

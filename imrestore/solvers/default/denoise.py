@@ -34,7 +34,7 @@ from imrestore.networks.denoiser import (
 from imrestore.operators.base import Identity
 from imrestore.solvers.check import checked
 from imrestore.solvers.default.neighbours import with_coded_neighbours, with_neighbours
-from imrestore.solvers.default.noise_bias import match_flux, match_mean, match_median
+from imrestore.solvers.default.noise_bias import match_flux, match_light, match_mean
 from imrestore.solvers.default.patches import tuning
 from imrestore.solvers.interface import Parameters, Preset, Problem, Solution, Solver
 
@@ -57,8 +57,8 @@ STABILISED_SIGMA = 20.0
 # Low counts stay quieter: the share of it that is assumed, by the mean count. More blurs light
 # into the dark; less leaves grain.
 COUNTED_SHARE = (2.0, 5.0), (0.9, 1.0)
-# From this standard deviation a camera's noise has blotches wider than the network's reach, and
-# a bias. Mending them under it costs a third more time and gains nothing.
+# From this standard deviation a camera's noise has blotches wider than the network's reach.
+# Mending them under it costs a third more time and gains nothing.
 STRONG_NOISE = 6.4
 # Pixels at half size. The coarse pass decides what is wider; narrower would soften edges, but
 # for those of an instrument's grey frame, which its optics have softened.
@@ -210,7 +210,7 @@ def _periodic(problem: Problem, parameters: LearnedParameters) -> Solution:
     else:
         planes = [periodic.without_waves(plane, waves[:, :2]) for plane in planes]
         for _ in range(2 if min(observed.shape[:2]) > 8 else 0):
-            planes = [(each - periodic.column_offsets(*column_steps(each))).T for each in planes]
+            planes = [periodic.without_stripes(each, column_steps(each)).T for each in planes]
         image = colour.merge([plane[..., None] for plane in planes])
     rest = msgspec.structs.replace(parameters, noise="auto", strength=max(parameters.strength, 1))
     even = replace(problem, observed=np.ascontiguousarray(image, np.float32), neighbours=None)
@@ -287,6 +287,8 @@ def _learned(
         told = _levels_by_tone(model, strength)
     is_camera = model.kind == "correlated" and noisy.shape[2] == 3 and sigma is None
     network: Network = "camera_denoiser" if is_camera else "denoiser"
+    if model.kind == "jpeg" and told is None and not parameters.halved:
+        network = "deblocker"
     origin, step = (grid.origin, grid.step) if grid else ((0, 0), None)
     if is_camera and parameters.halved and told is None:
         image = denoise_at_half(noisy, network, progress)
@@ -302,11 +304,12 @@ def _learned(
         )
     if model.kind == "jpeg" and grid and told is None and image.shape[2] in (1, 3):
         _project(image, noisy, grid)
-    if model.kind == "correlated" and model.sigma * exposure.gain > STRONG_NOISE:
-        _remove_blotches(image, noisy, network)
-        # Grey frames with such noise come from instruments, which apply no tone curve.
-        if image.shape[2] == 3:
-            match_median(image, noisy)
+    is_strong = model.sigma * exposure.gain > STRONG_NOISE
+    if model.kind == "correlated" and is_strong:
+        _remove_blotches(image, noisy)
+    # Grey frames with such noise come from instruments, which apply no tone curve.
+    if model.kind == "correlated" and image.shape[2] == 3:
+        match_light(image, noisy, 1 if is_strong else 3)
     # As a change to the observed values, so that those beyond the network's range stay.
     image -= noisy
     image /= exposure.gain
@@ -338,15 +341,13 @@ def _levels_by_tone(model: NoiseModel, strength: float) -> Levels:
     return levels
 
 
-def _remove_blotches(
-    image: Floats, noisy: Floats, network: Network, octaves: int = OCTAVES
-) -> None:
+def _remove_blotches(image: Floats, noisy: Floats, octaves: int = OCTAVES) -> None:
     """Take the low frequencies, in place, from a pass at half size, where blotches are grain."""
     if not octaves or min(image.shape[:2]) < 2:
         return
     small = halve(noisy)
-    change = denoise(small, network=network)
-    _remove_blotches(change, small, network, octaves - 1)
+    change = denoise(small)
+    _remove_blotches(change, small, octaves - 1)
     del small
     change -= halve(image)
     crossover = CROSSOVER if image.shape[2] == 3 else GREY_CROSSOVER

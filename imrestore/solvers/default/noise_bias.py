@@ -1,20 +1,22 @@
-"""Give back the brightness that denoising took: the local mean, or the local median."""
+"""Give back the brightness that denoising took: a camera's light, or an instrument's counts."""
 
 import numpy as np
 import scipy  # Its parts load on first use, and most photographs need none.
 
 from imrestore.core.arrays import Floats
 from imrestore.core.contrast import Stretch
-from imrestore.core.imageops import cell_means, from_cells, resize
+from imrestore.core.imageops import box_mean, cell_means, from_cells, resize
+from imrestore.core.threads import thread_map
 
-# Pixels. A narrower window follows the bias across edges, and lets coarse noise back in.
-WINDOW = 24
-CELL = 8
-# Residuals saturate at this share of their mean size. Zero would be the median itself, which is
-# noisier. `SLOPE` turns the mean score into a shift: Newton's step for Gaussian noise, damped.
-SATURATION, SLOPE = 0.4, 1.3
-MEDIAN_ROUNDS = 2
-# The same trade for photon counts. More rounds leave less light in the dark, and a little noise.
+# In cells of so many pixels. A narrower window follows the bias across edges, and lets coarse noise
+# back in.
+WINDOW, CELL = 7, 8
+GAMMA, TOE = 2.4, 0.055 * 255  # sRGB's curve, without its straight part
+# Residuals saturate no sooner than at this share of their mean size. Zero would be the median
+# itself, which is noisier. `SLOPE` is the share of Gaussian noise within a small limit, over it.
+SATURATION, SLOPE = 0.4, 0.64
+LIGHT_ROUNDS = 2
+# The window for photon counts. More rounds leave less light in the dark, and a little noise.
 MEAN_WINDOW, MEAN_ROUNDS = 12, 5
 # Dimmer pixels weigh as this count does. Lower lets the estimate's own dips darken the sky.
 LEAST_COUNT = 0.5
@@ -26,23 +28,42 @@ CONTRAST, OWN_SHARE = 4.0, 0.3
 SPOT, LEAST_SPOT = 1.5, 2.0
 # A wider window holds more spots, whose loss is surer, and less alike.
 FLUX_WINDOW, LEAST_FLUX, MOST_FLUX_GAIN = 40, 0.02, 0.5
+FLUX_ROUNDS = 2
 
 
-def match_median(image: Floats, observed: Floats) -> None:
-    """Shift `image` smoothly, in place, until `observed` is as often above it as below.
+def match_light(image: Floats, observed: Floats, step: int = 1) -> None:
+    """Shift `image` smoothly, in place, until it holds as much linear light as `observed`.
 
-    A tone curve and clipping skew a sensor's noise, which darkens and tints its mean. They keep
-    the order of the values, and so the median.
+    A tone curve skews a sensor's noise, which darkens and tints its mean. Black and white cut one
+    tail of it, so the other is cut as short: near them, this matches the median. Every `step`th
+    pixel is looked at; an even one would meet only one site of a Bayer pattern.
     """
-    for channel in range(image.shape[2]):
-        residual = observed[..., channel] - image[..., channel]
-        for _ in range(MEDIAN_ROUNDS):
+    black, white, cell = TOE**GAMMA, (255 + TOE) ** GAMMA, -(-CELL // step)
+
+    def local(values: Floats) -> Floats:
+        return box_mean(box_mean(cell_means(values, cell), WINDOW), WINDOW)
+
+    def match(channel: int) -> None:
+        plane, seen = (
+            each[::step, ::step, channel].clip(0, 255) + TOE for each in (image, observed)
+        )
+        seen, tone = seen**GAMMA, plane
+        shift: Floats = np.zeros((1, 1), np.float32)
+        for turn in range(LIGHT_ROUNDS):
+            if turn:
+                tone = (plane + from_cells(shift, cell, plane.shape)[..., 0]).clip(TOE, 255 + TOE)
+            light = tone**GAMMA
+            in_levels = tone / (GAMMA * light)
+            residual = (seen - light) * in_levels
             # The floor keeps rounding from counting as noise.
-            spread = _local_mean(np.abs(residual)) + 0.3
-            score = (residual / resize(SATURATION * spread, image.shape)).clip(-1, 1)
-            shift = resize(SLOPE * spread * _local_mean(score), image.shape)
-            image[..., channel] += shift
-            residual -= shift
+            spread = from_cells(local(np.abs(residual)) + 0.3, cell, plane.shape)[..., 0]
+            room = np.minimum(light - black, white - light) * in_levels
+            limit = np.maximum(room, SATURATION * spread)
+            within = local(np.minimum(SLOPE * limit / spread, 1))
+            shift = shift + local(residual.clip(-limit, limit)) / within
+        image[..., channel] += from_cells(shift, step * cell, image.shape)[..., 0]
+
+    list(thread_map(match, range(image.shape[2])))
 
 
 def match_mean(image: Floats, observed: Floats, counts: Stretch) -> None:
@@ -69,18 +90,22 @@ def match_flux(image: Floats, observed: Floats, with_background: bool) -> None:
 
     One faint spot's loss is hidden in its noise, but those of a neighbourhood are dimmed alike.
     """
-    plane = image[..., 0]
-    if with_background:
-        plane += _spread(observed[..., 0] - plane, FLUX_WINDOW)
-    residual = observed[..., 0] - plane
-    noise = _spread(np.square(residual), FLUX_WINDOW) ** 0.5 / (2 * np.pi**0.5 * SPOT)
+    plane, seen = image[..., 0], observed[..., 0]
+    noise = _spread(np.square(seen - plane), FLUX_WINDOW) ** 0.5 / (2 * np.pi**0.5 * SPOT)
     detail = plane - _spread(plane, MEAN_WINDOW)
-    spots = np.maximum(scipy.ndimage.gaussian_filter(detail, SPOT) - LEAST_SPOT * noise, 0)
-    aperture = scipy.ndimage.maximum_filter(spots, 5) > 0
-    lost, kept = (_spread(each * aperture, FLUX_WINDOW) for each in (residual, np.abs(detail)))
+    spots = scipy.ndimage.gaussian_filter(detail, SPOT) > LEAST_SPOT * noise
+    aperture = scipy.ndimage.maximum_filter(spots, 5)
+    shape = aperture * np.maximum(detail, 0)
     # With few spots about, the loss is too uncertain to mend.
-    gain = np.clip(lost / (kept + LEAST_FLUX * noise + 1e-12), 0, MOST_FLUX_GAIN)
-    plane += gain * aperture * np.maximum(detail, 0)
+    kept, given = _spread(shape, FLUX_WINDOW) + LEAST_FLUX * noise + 1e-12, 0
+    # What the spots lost lies in the background, so each is fitted after the other.
+    for _ in range(FLUX_ROUNDS):
+        if with_background:
+            plane += _spread(seen - plane, FLUX_WINDOW)
+        lost = _spread((seen - plane) * aperture, FLUX_WINDOW)
+        gain = np.clip(given + lost / kept, 0, MOST_FLUX_GAIN)
+        plane += (gain - given) * shape
+        given = gain
 
 
 def _spread(plane: Floats, window: float) -> Floats:
@@ -91,5 +116,5 @@ def _local_ratio(above: Floats, below: Floats) -> Floats:
     return resize(_local_mean(above, MEAN_WINDOW) / _local_mean(below, MEAN_WINDOW), above.shape)
 
 
-def _local_mean(plane: Floats, window: float = WINDOW) -> Floats:
+def _local_mean(plane: Floats, window: float) -> Floats:
     return np.asarray(scipy.ndimage.gaussian_filter(cell_means(plane, CELL), window / CELL))
