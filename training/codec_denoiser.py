@@ -1,4 +1,4 @@
-"""The second look at a compressed video's frame, after the denoiser, with the frames around it."""
+"""The second look at a compressed video's frame, once it is cleaned, with the frames around it."""
 
 from collections import deque
 from dataclasses import replace

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # Frames on either side. More leave less noise in a still scene, and each takes a twentieth longer.
 FUSED = 3
 CODED = 6  # The same for a compressed video, whose nearest frames share their errors.
+DENOISER_SHARE = 0.35  # beside the deblocker, which does not know the noise that a codec leaves
 # Noise lingers if frames differ, where they match best, by under this share of its variance. On
 # four clips a camera's gives 1.6 or more, and H.264's 0.6 or less, at a deviation under `FAINT`.
 LINGERING, FAINT = 1.0, 3.0
@@ -56,7 +57,7 @@ def _is_untold(parameters: Parameters) -> bool:
 
 
 def cleaned(frames: Frames, index: int) -> Layer:
-    """The view of a frame, in RGB, after the denoiser alone."""
+    """The view of a frame, in RGB, cleaned without its neighbours."""
     return frames.once(_cleaned, index)
 
 
@@ -67,7 +68,9 @@ def _cleaned(frames: Frames, index: int) -> Layer:
     # Each frame is turned another way, so that where nothing moves they are a self-ensemble.
     layer = observed(frames, index)
     image = np.broadcast_to(layer.image, (*layer.image.shape[:2], 3))
-    return layer._replace(image=np.ascontiguousarray(in_view(denoise, image, index)))
+    sharp = in_view(lambda view: denoise(view, network="deblocker"), image, index)
+    mean = sharp + DENOISER_SHARE * (in_view(denoise, image, index + 1) - sharp)
+    return layer._replace(image=np.ascontiguousarray(mean))
 
 
 def _agreed(frames: Frames, index: int) -> "NoiseModel | None":
