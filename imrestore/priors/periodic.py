@@ -25,7 +25,9 @@ def without_stripes(plane: Floats, steps: Floats) -> Floats:
     floor = np.median(busy[::4, ::4]) / 4 + 1e-6
     weights = np.square(floor / (busy + floor)) + 1e-9
     halves = zip(np.array_split(np.diff(plane, axis=1), 2), np.array_split(weights, 2), strict=True)
-    return plane - _offsets(*(np.average(half, 0, weight) for half, weight in halves))
+    finer = np.array([np.average(half, 0, weight) for half, weight in halves])
+    limit = np.abs(steps).max()  # Larger steps are poles and frames.
+    return plane - _offsets(*(finer - np.median(finer)).clip(-limit, limit))
 
 
 def _offsets(upper: Floats, lower: Floats) -> Floats:

@@ -25,9 +25,10 @@ from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays
 from imrestore.estimation.impulses.screening import has_impulses
 from imrestore.estimation.noise.counts import fit_counts
 from imrestore.estimation.noise.model import assess_noise
-from imrestore.estimation.noise.patterns import finest_tone, has_stripes, is_mosaic
+from imrestore.estimation.noise.patterns import column_steps, finest_tone, has_stripes, is_mosaic
 from imrestore.operators import Blur, Downsample, Identity
 from imrestore.operators.kernels import parse_kernel
+from imrestore.priors.periodic import without_stripes
 from imrestore.solvers.check import checked
 from imrestore.solvers.default.noise_bias import match_light
 from imrestore.solvers.default.patches import deblur
@@ -393,3 +394,12 @@ def test_every_kind_takes_any_picture(noise, shape):
     grainy = to_bytes(noisy(flat, 9))
     found = imrestore.denoise(grainy, noise=noise, preset="fast")
     assert found.mean() == pytest.approx(grainy.mean(), abs=1.5)
+
+
+def test_stripes_go_and_a_pole_and_a_gradient_stay():
+    scene = np.tile(np.linspace(60, 160, 192, dtype=np.float32), (96, 1))
+    scene[:, 80:82] += 90
+    plane = np.float32(noisy(scene, 1) + RANDOM(1).normal(0, 3, 192))
+    errors = (without_stripes(plane, column_steps(plane)) - scene).mean(axis=0)
+    assert abs(errors[80:82]).max() < 20
+    assert np.delete(errors, [80, 81]).std() < 1.5
