@@ -9,3 +9,4 @@ Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 Bools = NDArray[np.bool_]
 Shape = tuple[int, ...]
+Window = tuple[slice, slice]  # rows and columns

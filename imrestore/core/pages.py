@@ -6,9 +6,8 @@ from typing import overload
 
 import numpy as np
 
-from imrestore.core.arrays import Array
+from imrestore.core.arrays import Array, Window
 from imrestore.core.picture import Picture
-from imrestore.core.tiling import Window
 
 # The side of the windows that a writer pulls: memory against the share of work lost on margins.
 REGION = 2048

@@ -8,11 +8,10 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from imrestore.core.arrays import Array, Floats, Shape
+from imrestore.core.arrays import Array, Floats, Shape, Window
 from imrestore.core.progress import Progress, ignore_progress, part_of
 from imrestore.core.threads import thread_map
 
-Window = tuple[slice, slice]  # rows and columns
 TileSize = Annotated[int, Meta(ge=64, description="Larger images are solved in tiles this wide")]
 DEFAULT_TILE = 1024  # Wider tiles waste less on margins, and take more memory.
 # Narrower tiles spread over more cores. So threads cut the longer side in about `PIECES`, down to

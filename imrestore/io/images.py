@@ -5,11 +5,11 @@ from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, cast
 
+from imrestore.core.arrays import Window
 from imrestore.core.errors import InputError
 from imrestore.core.pages import Pages, with_pixels
 from imrestore.core.picture import Picture
 from imrestore.core.source import Source
-from imrestore.core.tiling import Window
 from imrestore.io.files.atomic import replacing
 from imrestore.io.files.folders import is_file
 from imrestore.io.files.limits import DEFAULT_LIMITS, NO_LIMITS, Limits

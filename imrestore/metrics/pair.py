@@ -13,12 +13,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from imrestore.core.arrays import Bools, Floats
+from imrestore.core.arrays import Bools, Floats, Window
 from imrestore.core.errors import InputError
 from imrestore.core.pages import REGION, cut, windows
 from imrestore.core.picture import Picture
 from imrestore.core.threads import thread_map
-from imrestore.core.tiling import Window
 from imrestore.metrics.boxes import Box, block_areas, block_sums
 
 # Larger magnitudes are "no data" markers, and their squares would overflow.

@@ -14,10 +14,10 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Floats, Window
 from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress, ignore_progress
-from imrestore.core.tiling import Window, map_tiles, reduced, solve_in_tiles
+from imrestore.core.tiling import map_tiles, reduced, solve_in_tiles
 from imrestore.core.validation import validate
 from imrestore.networks.runner import as_rgb, open_session, self_ensemble
 

@@ -12,7 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from imrestore.core.arrays import Array, Bools
+from imrestore.core.arrays import Array, Bools, Window
 from imrestore.core.convert import Depth
 from imrestore.core.errors import InputError
 from imrestore.core.imageops import binned
@@ -20,7 +20,7 @@ from imrestore.core.pages import Pages, cut, windows, with_planes
 from imrestore.core.picture import Picture
 from imrestore.core.progress import Progress, ignore_progress
 from imrestore.core.scale import Scale
-from imrestore.core.tiling import Window, spread_windows
+from imrestore.core.tiling import spread_windows
 from imrestore.io.masks import holes_of, marked
 from imrestore.operators.specs import BlurSpec, DownsampleSpec
 from imrestore.pipeline.chain import Chain, DrawnMask, bare, header_after, run_steps

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.arrays import Array, Bools, Floats, Window
 from imrestore.core.imageops import box_mean
 from imrestore.core.threads import thread_map
-from imrestore.core.tiling import Tile, Window, tiles
+from imrestore.core.tiling import Tile, tiles
 
 TILE, MARGIN = 192, 12  # Only tiles with a mark cost time.
 WHITE, BLACK = 245.0, 10.0  # what a light and a dark mark would be, if they were opaque

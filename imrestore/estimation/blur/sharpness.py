@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.arrays import Array, Bools, Floats, Window
 from imrestore.core.imageops import dilate, halve, soften
-from imrestore.core.tiling import Window
 from imrestore.estimation.noise.sigma import MAD_PER_SIGMA
 
 # Above this a picture is sharp. Higher tries fainter blur, and spends time on sharp pictures.

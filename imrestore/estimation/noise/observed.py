@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from imrestore.core import colour
-from imrestore.core.arrays import Bools, Floats
+from imrestore.core.arrays import Bools, Floats, Window
 from imrestore.core.imageops import any_channel, dilate, opening, pyramid_fill
 from imrestore.core.progress import Progress, ignore_progress
-from imrestore.core.tiling import Window, solve_in_tiles
+from imrestore.core.tiling import solve_in_tiles
 from imrestore.estimation.blur.likelihood import Periodogram
 from imrestore.estimation.blur.overlays import find_overlays
 from imrestore.estimation.blur.sharpness import sharpest_windows

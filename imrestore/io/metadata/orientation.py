@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from imrestore.core.arrays import Array
+from imrestore.core.arrays import Array, Window
 from imrestore.core.pages import with_planes
 from imrestore.core.picture import Picture
-from imrestore.core.tiling import Window
 from imrestore.io.metadata import exif
 
 # By EXIF orientation: whether to swap the axes, then the step down the rows and along them.

@@ -8,10 +8,9 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from imrestore.core.arrays import Array
+from imrestore.core.arrays import Array, Window
 from imrestore.core.source import Source
 from imrestore.core.threads import thread_map
-from imrestore.core.tiling import Window
 
 # A compressed segment is decoded whole, so a larger one costs what a page does.
 _LARGEST_SEGMENT = 2**25

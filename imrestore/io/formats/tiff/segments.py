@@ -9,9 +9,8 @@ import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC, TIFF
 
-from imrestore.core.arrays import Array
+from imrestore.core.arrays import Array, Window
 from imrestore.core.threads import thread_map
-from imrestore.core.tiling import Window
 from imrestore.io.formats.jpeg.codec import coded_at
 from imrestore.io.formats.palette import pack_rows
 from imrestore.io.formats.tiff import tags as codes

@@ -10,13 +10,12 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from imrestore.core.arrays import Array
+from imrestore.core.arrays import Array, Window
 from imrestore.core.errors import InputError
 from imrestore.core.pages import header, whole, windows, with_pixels
 from imrestore.core.picture import Annex, Picture, shared_range
 from imrestore.core.source import Source
 from imrestore.core.threads import thread_count
-from imrestore.core.tiling import Window
 from imrestore.io.files.limits import Limits
 from imrestore.io.formats.containers import trailer
 from imrestore.io.formats.tiff import samples as tiff_samples

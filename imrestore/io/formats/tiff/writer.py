@@ -15,10 +15,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from imrestore.core import pages as core_pages
-from imrestore.core.arrays import Array
+from imrestore.core.arrays import Array, Window
 from imrestore.core.pages import header, whole, windows, with_pixels, with_planes
 from imrestore.core.picture import Picture
-from imrestore.core.tiling import Window
 from imrestore.io.files.limits import NO_LIMITS
 from imrestore.io.formats.containers import trailer_of
 from imrestore.io.formats.tiff import refresh as tiff_refresh

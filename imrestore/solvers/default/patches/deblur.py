@@ -8,18 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Floats, Window
 from imrestore.core.contrast import find_stretch
 from imrestore.core.imageops import pyramid_fill, soften
 from imrestore.core.progress import Progress
-from imrestore.core.tiling import (
-    DEFAULT_TILE,
-    TileSize,
-    Window,
-    sample,
-    solve_in_tiles,
-    spread_crops,
-)
+from imrestore.core.tiling import DEFAULT_TILE, TileSize, sample, solve_in_tiles, spread_crops
 from imrestore.estimation.blur.likelihood import principal_axes
 from imrestore.estimation.blur.overlays import find_overlays
 from imrestore.estimation.impulses.screening import shows_sky

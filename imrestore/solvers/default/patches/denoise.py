@@ -12,9 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from imrestore.core import colour
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Floats, Window
 from imrestore.core.progress import Progress
-from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, solve_in_tiles
+from imrestore.core.tiling import DEFAULT_TILE, TileSize, solve_in_tiles
 from imrestore.estimation.noise.sigma import plane_sigmas
 from imrestore.priors.patches.gaussian import shrink
 from imrestore.priors.patches.groups import Search, find_groups

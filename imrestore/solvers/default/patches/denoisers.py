@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from imrestore.core import colour
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Floats, Window
 from imrestore.core.progress import Progress, ignore_progress
-from imrestore.core.tiling import Window, solve_in_tiles
+from imrestore.core.tiling import solve_in_tiles
 from imrestore.networks.denoiser import denoise
 from imrestore.networks.runner import in_view
 from imrestore.priors.patches.gaussian import shrink

@@ -7,11 +7,11 @@ import numpy as np
 from msgspec import Meta, structs
 from scipy import ndimage
 
-from imrestore.core.arrays import Bools, Floats
+from imrestore.core.arrays import Bools, Floats, Window
 from imrestore.core.contrast import Stretch, find_stretch
 from imrestore.core.imageops import any_channel, fill_along_lines
 from imrestore.core.progress import Progress, part_of
-from imrestore.core.tiling import TileSize, Window, sample, solve_in_tiles
+from imrestore.core.tiling import TileSize, sample, solve_in_tiles
 from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays
 from imrestore.estimation.impulses.extremes import extreme_prior
 from imrestore.estimation.impulses.screening import (

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from scipy import ndimage
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Floats, Window
 from imrestore.core.contrast import find_stretch
 from imrestore.core.progress import Progress
-from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, reduced, sample, solve_in_tiles
+from imrestore.core.tiling import DEFAULT_TILE, TileSize, reduced, sample, solve_in_tiles
 from imrestore.operators.downsample import Downsample, Resize
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning

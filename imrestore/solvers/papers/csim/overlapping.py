@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from imrestore.core.arrays import Array, Bools, Floats
+from imrestore.core.arrays import Array, Bools, Floats, Window
 from imrestore.core.progress import Progress, ignore_progress, part_of
 from imrestore.core.threads import thread_map
-from imrestore.core.tiling import Window, solve_in_tiles
+from imrestore.core.tiling import solve_in_tiles
 
 TILE = 256  # bounds the memory of the patch indices; smaller repeats more margin
 BATCH = 1024  # patches that fit in the cache

@@ -21,11 +21,11 @@ import numpy as np
 from msgspec import Meta
 from scipy import fft
 
-from imrestore.core.arrays import Array, Bools, Floats, Shape
+from imrestore.core.arrays import Array, Bools, Floats, Shape, Window
 from imrestore.core.errors import InputError
 from imrestore.core.imageops import double, halve_known, soften
 from imrestore.core.progress import Progress
-from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, solve_in_tiles
+from imrestore.core.tiling import DEFAULT_TILE, TileSize, solve_in_tiles
 from imrestore.operators.base import Mask, Operator
 from imrestore.operators.curvelet import Curvelet
 from imrestore.operators.dct import Dct

@@ -11,10 +11,10 @@ import numpy as np
 from msgspec import Meta
 from numpy.lib.stride_tricks import sliding_window_view
 
-from imrestore.core.arrays import Bools, Floats
+from imrestore.core.arrays import Bools, Floats, Window
 from imrestore.core.progress import Progress
 from imrestore.core.threads import thread_map
-from imrestore.core.tiling import DEFAULT_TILE, TileSize, Window, solve_in_tiles
+from imrestore.core.tiling import DEFAULT_TILE, TileSize, solve_in_tiles
 from imrestore.solvers.interface import Parameters, Problem, Solution, Solver
 
 _SAMPLES_AT_ONCE = 2**20  # bounds the memory of the sorted windows

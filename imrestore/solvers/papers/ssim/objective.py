@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from imrestore.core.arrays import Floats, Shape
-from imrestore.core.tiling import Window, reduced, tiles
+from imrestore.core.arrays import Floats, Shape, Window
+from imrestore.core.tiling import reduced, tiles
 from imrestore.estimation.noise.observed import noise_behind
 from imrestore.operators.base import Composition, Identity, Mask, Operator, without_mask
 from imrestore.operators.blur import Blur

@@ -19,10 +19,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from imrestore.core.arrays import Floats
+from imrestore.core.arrays import Floats, Window
 from imrestore.core.errors import InputError
 from imrestore.core.progress import Progress, part_of
-from imrestore.core.tiling import Window, solve_in_tiles
+from imrestore.core.tiling import solve_in_tiles
 from imrestore.operators.base import Identity, Operator
 from imrestore.priors.regularisers import BlockSparsity, Regulariser, Tikhonov, TotalVariation
 from imrestore.solvers.interface import Preset, Problem, Solution, Solver
