@@ -24,8 +24,8 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
     page, step = work.page, work.step
     if page.mode != "bands":
         page, report = solve_page(work)
-        is_filtered = page.storage.is_filtered or report.estimates.get("noise") != "none"
-        return page.with_storage(is_filtered=is_filtered), report
+        is_filtered = report.estimates.get("noise") != "none" and _shows(work, page)
+        return page.with_storage(is_filtered=page.storage.is_filtered or is_filtered), report
     pixels, reports = np.empty(page.pixels.shape, work.dtype), []
     count = pixels.shape[2]
     for n, measured in enumerate(step.measured.get("bands") or [{}] * count):
@@ -39,6 +39,12 @@ def restore(work: Work) -> tuple[Picture, StepReport]:
         reports.append(report)
     measured = {"bands": [report.measured for report in reports]}
     return replace(page, pixels=pixels), combined(reports)._replace(measured=measured)
+
+
+def _shows(work: Work, result: Picture) -> bool:
+    """Whether a sample has changed by more than rounding; the first row mostly tells."""
+    rows = zip(work.page.pixels, result.pixels, strict=True)
+    return not all(np.allclose(old, new, rtol=0, atol=0.5) for old, new in rows)
 
 
 def _band(number: int, work: Work) -> Work:

@@ -10,10 +10,10 @@ from imrestore.core.arrays import Array
 from imrestore.core.errors import InputError
 from imrestore.core.pages import with_planes
 from imrestore.core.picture import Picture
+from imrestore.core.threads import map_strips
 
 Depth = Literal[8, 16, "float"]
 Range = tuple[float, float]
-_STRIP_SAMPLES = 1 << 20  # Memory against the number of calls.
 _LUMA = (0.299, 0.587, 0.114)
 
 
@@ -21,13 +21,19 @@ def rescale(samples: Array, source: Range, dtype: DTypeLike, target: Range) -> A
     """Map `source` onto `target`. An integer result is rounded and clipped, and NaN is black."""
     result = np.empty(samples.shape, dtype)
     gain = (target[1] - target[0]) / (source[1] - source[0])
-    rows = max(1, _STRIP_SAMPLES // samples[0].size)
-    for top in range(0, len(samples), rows):
+    # Floats that are only rounded to bytes need no more precision than they have.
+    is_plain = gain == 1 and source[0] == target[0] and result.itemsize == 1
+
+    def convert(rows: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            strip = (samples[top : top + rows].astype(np.float64) - source[0]) * gain + target[0]
+            strip = samples[rows]
+            if not (is_plain and strip.dtype.kind == "f"):
+                strip = (strip.astype(np.float64) - source[0]) * gain + target[0]
             if result.dtype.kind != "f":
                 strip = np.fmin(np.fmax(np.rint(strip), target[0]), target[1])
-            result[top : top + rows] = strip
+            result[rows] = strip
+
+    map_strips(convert, samples.shape)
     return result
 
 

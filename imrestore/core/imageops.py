@@ -123,28 +123,49 @@ def double(image: Array, height: int, width: int) -> Array:
 
 def resize(plane: Floats, size: tuple[int, ...]) -> Floats:
     """Interpolate a float32 plane bilinearly to (height, width)."""
+    if tuple(size[:2]) == (2 * len(plane), 2 * plane.shape[1]):
+        return _twice(_twice(plane, 1), 0)  # Pillow takes five times as long.
     from PIL import Image
 
     return np.asarray(Image.fromarray(plane).resize((size[1], size[0]), Image.Resampling.BILINEAR))
 
 
-def cell_means(image: Floats, side: int) -> Floats:
-    """Return the mean of each square of `side`, over all channels. The last ones may be smaller."""
-    from PIL import Image
+def _twice(plane: Floats, axis: int) -> Floats:
+    larger = np.empty(np.multiply(plane.shape, (2 - axis, 1 + axis)), np.float32)
+    lines, between = plane.swapaxes(0, axis), larger.swapaxes(0, axis)
+    quarters = np.diff(lines, axis=0) / 4
+    np.add(lines[:-1], quarters, out=between[1:-1:2])
+    np.subtract(lines[1:], quarters, out=between[2::2])
+    between[0], between[-1] = lines[0], lines[-1]
+    return larger
 
-    rows = np.ascontiguousarray(image, np.float32).reshape(len(image), -1)
-    return np.asarray(Image.fromarray(rows).reduce((side * image[0, 0].size, side)))
+
+def cell_means(image: Array, side: int, by_channel: bool = False) -> Floats:
+    """Return the mean of each square of `side`, over all channels. The last ones may be smaller."""
+    whole, (height, width) = len(image) // side * side, image.shape[:2]
+    rows = image[:whole].reshape(-1, side, *image.shape[1:]).sum(axis=1, dtype=np.float32)
+    if whole < height:
+        rest = image[whole:].mean(axis=0, keepdims=True, dtype=np.float32)
+        rows = np.concatenate([rows, side * rest])
+    starts, channels = np.arange(0, width, side), 1 if by_channel else image[0, 0].size
+    areas = np.diff(starts, append=width).astype(np.float32) * (side * channels)
+    if by_channel:
+        return np.asarray(np.add.reduceat(rows, starts, 1) / areas[:, None])
+    return np.asarray(np.add.reduceat(rows.reshape(len(rows), -1), starts * channels, 1) / areas)
 
 
 def from_cells(cells: Floats, side: int, shape: tuple[int, ...]) -> Floats:
     """Interpolate `cell_means` bilinearly to the height and width of `shape`, with one channel."""
-    rows = resize(cells.astype(np.float32), (len(cells), cells.shape[1] * side))[:, : shape[1]]
-    # One product makes the rows between; Pillow would copy the whole result twice more.
     places = (np.arange(side, dtype=np.float32) + 0.5) / side - 0.5
     weights = np.maximum(1 - np.abs(places[:, None] - np.arange(-1, 2, dtype=np.float32)), 0)
-    rows = np.concatenate([rows[:1], rows, rows[-1:]])
-    whole = weights @ np.stack([rows[:-2], rows[1:-1], rows[2:]], axis=1)
-    return np.asarray(whole.reshape(-1, rows.shape[1], 1)[: shape[0]])
+
+    def between(rows: Floats) -> Floats:
+        """One product makes the rows between; Pillow would copy the whole result twice more."""
+        rows = np.concatenate([rows[:1], rows, rows[-1:]], dtype=np.float32)
+        whole = weights @ np.stack([rows[:-2], rows[1:-1], rows[2:]], axis=1)
+        return np.asarray(whole.reshape(-1, rows.shape[1]))
+
+    return between(between(cells.T)[: shape[1]].T)[: shape[0], :, None]
 
 
 def dithered(image: Floats, step: float, where: Bools) -> Floats:

@@ -15,6 +15,8 @@ from typing import Any, ClassVar, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+STRIP_SAMPLES = 1 << 18  # Fewer stay in the processor's cache, and take more calls.
+
 _budget: ContextVar[int | None] = ContextVar("thread_budget", default=None)
 
 
@@ -124,6 +126,14 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         finally:
             # After an error or Ctrl-C, items that have not started are dropped.
             pool.shutdown(cancel_futures=True)
+
+
+def map_strips(
+    function: Callable[[slice], Result], shape: tuple[int, ...], align: int = 1
+) -> list[Result]:
+    """Apply `function` to strips of an array, a multiple of `align` rows each, in threads."""
+    rows = align * max(STRIP_SAMPLES // (align * max(math.prod(shape[1:]), 1)), 1)
+    return thread_map(function, (slice(top, top + rows) for top in range(0, shape[0], rows)))
 
 
 def in_turn(

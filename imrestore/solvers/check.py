@@ -6,12 +6,12 @@ import numpy as np
 
 from imrestore.core.arrays import Floats
 from imrestore.core.imageops import cell_means, from_cells, soften
+from imrestore.core.threads import map_strips
 from imrestore.operators.base import Identity, without_mask
 from imrestore.solvers.interface import Problem, Solution
 
 ROUNDING = (0.0,), (0.5,)  # the noise of a picture that has no other
 CELL = 8  # Smaller cells find smaller faults, and their noise varies more by chance.
-STRIP = 32 * CELL  # Rows at a time; more would only take memory.
 # The residual may be so many times the noise, whose strength varies across a picture, and its mean
 # over a few cells so many. From there to twice that, the result gives way to the input.
 MOST_SIZE, MOST_SHIFT = 2.5, 1.0
@@ -38,13 +38,16 @@ def checked(problem: Problem, solution: Solution) -> Solution:
     if reach := getattr(operator, "reach", 0) * (predicted.shape == image.shape):
         seen = seen.copy()
         seen[:reach] = seen[-reach:] = seen[:, :reach] = seen[:, -reach:] = False
-    means, squares = [], []
-    for rows in (slice(top, top + STRIP) for top in range(0, len(observed), STRIP)):
-        fitted = predicted[rows].clip(0, 255) if problem.bounded else predicted[rows]
-        residual = (observed[rows] - fitted) * seen[rows]
-        means.append(cell_means(residual, CELL))
-        squares.append(cell_means(np.square(residual), CELL))
-    tone = cell_means(predicted, CELL)
+
+    def measure(rows: slice) -> Floats:
+        residual = observed[rows] - (
+            predicted[rows].clip(0, 255) if problem.bounded else predicted[rows]
+        )
+        if reach or known is not None:
+            residual *= seen[rows]
+        return np.stack([cell_means(x, CELL) for x in (residual, residual**2, predicted[rows])])
+
+    means, squares, tone = np.concatenate(map_strips(measure, observed.shape, CELL), axis=1)
     noise = np.interp(tone, *solution.noise)
     # A cell may hold an edge, and so the noise of brighter or darker places.
     noise = np.maximum(noise, soften(soften(noise))) + 1e-6
@@ -52,8 +55,8 @@ def checked(problem: Problem, solution: Solution) -> Solution:
         variance = cell_means(np.square(observed - from_cells(tone, CELL, observed.shape)), CELL)
         error = BLUR_ERROR if observed.shape == image.shape else REDUCTION_ERROR
         noise = np.hypot(noise, error / MOST_SIZE * np.sqrt(soften(variance)))
-    size = np.sqrt(np.concatenate(squares)) / MOST_SIZE
-    shift = np.abs(soften(np.concatenate(means))) / MOST_SHIFT
+    size = np.sqrt(squares) / MOST_SIZE
+    shift = np.abs(soften(means)) / MOST_SHIFT
     doubt = np.clip(np.maximum(size, shift) / noise - 1, 0, 1)
     if share := float(doubt.mean()):
         image = _towards_input(
@@ -83,9 +86,14 @@ def _towards_input(problem: Problem, image: Floats, doubt: Floats) -> Floats:
         weight = Resize(weight.shape, image.shape, "bilinear").forward(weight)
         safe = Resize(safe.shape, image.shape, "lanczos").forward(safe)
     image = image if image.flags.owndata else image.copy()
-    for rows in (slice(top, top + STRIP) for top in range(0, len(image), STRIP)):
-        share, part = weight[rows], image[rows]
-        part[:] = np.where(share < 1, part + share * (safe[rows] - part), safe[rows])
+
+    def blend(rows: slice) -> None:
+        doubted = np.flatnonzero(weight[rows].any(axis=(0, 2)))
+        at = rows, doubted if 4 * len(doubted) < weight.shape[1] else slice(None)
+        share, part = weight[at], image[at]
+        image[at] = np.where(share < 1, part + share * (safe[at] - part), safe[at])
+
+    map_strips(blend, image.shape)
     return image
 
 

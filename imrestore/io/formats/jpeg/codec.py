@@ -135,9 +135,11 @@ def encode(pages: Sequence[Picture], options: Options) -> bytes:
 def _kept_coding(page: Picture, file: Jpeg, source: bytes, warn: Warn) -> bytes | None:
     if page.pixels.shape != (*file.frame.size, len(file.frame.names)) or file.frame.bits != 8:
         return None
+    if page.storage.is_filtered:
+        return None
     old = _samples(file, source if file.end else source + END)
     changed = jpeg_blocks.changed_pixels(old, page.pixels)
-    if (page.storage.is_filtered and changed.any()) or jpeg_blocks.is_filtered(old, changed):
+    if jpeg_blocks.is_filtered(old, changed):
         return None
     if changed.any() and not find_spec("jpeglib"):
         warn("without the extra [jpeg], which is built from source, no JPEG block can be kept")
