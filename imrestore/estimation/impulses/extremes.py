@@ -75,11 +75,16 @@ def _scene_share(image: Floats, own: Bools, other: Bools, rate: float, total: fl
         return _clipped_areas(image, own, other, spared)
     # The rate is itself a count: if it came out low, the rest would pass for the scene.
     rate += 4 * (rate / len(flags)) ** 0.5
-    contexts = _contexts(image, own, other)
-    logits = np.stack([_counted_logit(flags, c.ravel(), rate, spared) for c in contexts]).T
+    cells = [2 * context.ravel() + flags for context in _contexts(image, own, other)]
+    tables = [_counted_logits(each, rate, spared) for each in cells]
     step = len(flags) // MOST_FITTED | 1
-    weights = _mix(logits[::step], flags[::step], rate, spared).astype(np.float32)
-    return np.asarray(special.expit(logits @ weights[:-1] + weights[-1]).reshape(own.shape))
+    logits = [table.take(each[::step]) for table, each in zip(tables, cells, strict=True)]
+    *weights, offset = _mix(np.column_stack(logits), flags[::step], rate, spared).tolist()
+    total_logit = np.full(len(flags), offset, np.float32)
+    for weight, table, each in zip(weights, tables, cells, strict=True):
+        if weight:
+            total_logit += (weight * table).take(each)
+    return np.asarray(1 / (1 + np.exp(-total_logit.clip(-80, 80)))).reshape(own.shape)
 
 
 def _clipped_areas(image: Floats, own: Bools, other: Bools, spared: float) -> Floats:
@@ -100,58 +105,64 @@ def _nearness(image: Floats, own: Bools) -> Floats:
     return np.asarray(1 - np.abs(image - image[own][0]) / max(float(np.ptp(image)), 1e-6))
 
 
-def _neighbour_mean(values: Array, side: int) -> Floats:
+def _neighbour_sum(values: Array, side: int) -> Array:
     # Flags are counted in bytes, which takes a tenth of the time of a filter.
     values = values.view(np.uint8) if values.dtype == bool else values
     sums = np.pad(values, [(side // 2,) * 2] * 2 + [(0, 0)])
     sums = reduce(np.add, (sums[at : at + len(values)] for at in range(side)))
     sums = sums if side < 16 else sums.astype(np.uint16)
     sums = reduce(np.add, (sums[:, at : at + values.shape[1]] for at in range(side)))
-    return np.asarray((sums - values) / np.float32(side**2 - 1))
+    return np.asarray(sums - values)
 
 
-def _level(share: Floats, levels: int) -> Array:
-    return np.rint(np.clip(share, 0, 1) * (levels - 1)).astype(np.int32)
+def _level(values: Array, levels: int, most: float = 1) -> Array:
+    """Return the nearest of so many levels from 0 to `most`."""
+    scaled = values * np.float32((levels - 1) / most)
+    return np.asarray(np.rint(scaled, out=scaled).astype(np.uint16))
 
 
 def _pattern(flags: Bools) -> Array:
     bits = shifted(flags.view(np.uint8), RING)
-    return np.asarray(sum(bit << place for place, bit in enumerate(bits)), np.int32)
+    return np.asarray(sum(bit * (1 << place) for place, bit in enumerate(bits)), np.uint16)
 
 
 def _contexts(image: Floats, own: Bools, other: Bools) -> Iterator[Array]:
     """Yield whole numbers that describe each sample's surroundings, and never the sample."""
-    between = ~own & ~other
     nearness = _nearness(image, own)
+    grey_nearness, counts = nearness * ~(own | other), {}
     yield _pattern(own)
-    yield _pattern(nearness > 0.5) * 6 + _level(_neighbour_mean(nearness, 5), 6)
+    yield _pattern(nearness > 0.5) * 6 + _level(_neighbour_sum(nearness, 5), 6, 24)
+    inside = np.ones((*own.shape[:2], 1), bool)
     for side in (3, 5, 9, 21):
-        greys = _neighbour_mean(between, side)
-        contrast = _neighbour_mean(own, side) - _neighbour_mean(other, side)
-        yield _level((1 + contrast) / 2, 25) * 10 + _level(np.sqrt(np.abs(greys)), 10)
+        most, others = side**2 - 1, _neighbour_sum(other, side)
+        owns = counts[side] = _neighbour_sum(own, side)
+        greys = (_neighbour_sum(inside, side) - owns - others).astype(np.float32)
+        yield _level(most - others + owns, 25, 2 * most) * 10 + _level(greys**0.5, 10, most**0.5)
         if side <= 5:
-            tone = _neighbour_mean(nearness * between, side) / np.maximum(greys, 1e-3)
-            yield _level(tone**3, 20) * 9 + _level(_neighbour_mean(own, side), 9)
+            tone = _neighbour_sum(grey_nearness, side) / np.maximum(greys, 0.01)
+            yield _level(np.clip(tone * tone * tone, 0, 1), 20) * 9 + _level(owns, 9, most)
     steps = [k for k in range(-LINE_REACH, LINE_REACH + 1) if k]
     runs = [
         reduce(np.add, shifted(own.view(np.uint8), [(k * down, k * across) for k in steps]))
         for down, across in ((0, 1), (1, 0), (1, 1), (1, -1))
     ]
-    yield reduce(np.maximum, runs) + 9 * _level(_neighbour_mean(own, 9), 6)
+    yield reduce(np.maximum, runs) + 9 * _level(counts[9], 6, 80)
 
 
-def _counted_logit(flags: Bools, context: Array, rate: float, spared: float) -> Floats:
-    """The log-odds of an extreme scene, among all the other samples with the same context."""
-    # A row for each context, and a column for samples without the flag and with it.
-    cells = 2 * context + flags
-    counts = np.bincount(cells, minlength=2 * context.max() + 2).reshape(-1, 2).astype(np.float32)
+def _counted_logits(cells: Array, rate: float, spared: float) -> Floats:
+    """The log-odds of an extreme scene, among all the other samples with the same context.
+
+    A sample's cell is twice its context, and 1 more if it is at the extreme.
+    """
+    counts = np.bincount(cells, minlength=int(cells.max() | 1) + 1)
+    counts = counts.reshape(-1, 2).astype(np.float32)
     hits, others = (
         counts[:, 1:] - np.arange(2, dtype=np.float32),
         np.maximum(counts.sum(1, keepdims=True) - 1, 0),
     )
     excess = hits - rate * others - STANDARD_ERRORS * np.sqrt(rate * (1 - rate) * others + 0.2)
     scene = np.clip(excess / (spared * (others + 1)), rate / 100, 0.998)
-    return np.asarray(special.logit(scene).take(cells))
+    return np.asarray(special.logit(scene).ravel())
 
 
 def _mix(logits: Floats, flags: Bools, rate: float, spared: float) -> Floats:
