@@ -79,9 +79,9 @@ def scattered_stage(effort: Effort, kept: float) -> FillStage:
     if kept > 0.6:
         last = Search(7, padded(size * 3 // 2), window + 16, stride - 1)
         searches = Search(8, size, window, stride + 1), last
-        return FillStage(
-            searches, max(rounds // 2, 1), 1, (100, 2), (1, 1), 1.4, 0, 8, RELATIVE, CLOSE
-        )
+        rounds = max(rounds // 2, 1)
+        floors = min(5**rounds, 100), 2
+        return FillStage(searches, rounds, 1, floors, (1, 1), 1.4, 0, 8, RELATIVE, CLOSE)
     if kept > 0.2:
         searches = _ramp(Search(8, size, window, stride))
         rounds = round(rounds * min(1.3 - kept, 1))
@@ -148,6 +148,8 @@ def fill_holes(
     flags[...] = known
     for layer, plane in zip(layers, planes, strict=True):
         layer[...] = pyramid_fill(plane, known)
+    if known.shape[2] > 1:
+        _borrow_detail(layers[0], known)
     unknown = np.flatnonzero(~known)
     holes = ~any_channel(known)
     # Where many pixels are lost, small squares of them are lost together by chance.
@@ -180,6 +182,21 @@ def fill_holes(
     values = colour.merge(list(np.mean(results, axis=0)[:, None, :, None]))
     filled.reshape(-1, len(layers))[unknown] = values[0]
     return filled[:height, :width]
+
+
+def _borrow_detail(image: Floats, known: Bools) -> None:
+    """Give a smooth fill, in place, the fine detail of the channels that each pixel has kept."""
+    height, width, channels = image.shape
+    at = np.flatnonzero(any_channel(~known))
+    rows, columns = np.divmod(at, width)
+    sides = [at - (columns > 0), at + (columns < width - 1)]
+    sides += [at - width * (rows > 0), at + width * (rows < height - 1)]
+    pixels, kept = image.reshape(-1, channels), known.reshape(-1, channels)[at]
+    own, shares = pixels[at], np.float32(kept / (kept.sum(axis=1, keepdims=True) + 0.05))
+    for _ in range(3):  # Neighbouring holes lend to each other.
+        smooth = sum(pixels.take(side, axis=0) for side in sides) / 4
+        detail = np.einsum("pc,pc->p", own - smooth, shares)
+        pixels[at] = np.where(kept, own, smooth + detail[:, None])
 
 
 def _refine(

@@ -31,7 +31,6 @@ from imrestore.priors.patches.fill import MOST_JOINT_CHANNELS, Effort, fill_hole
 from imrestore.priors.patches.groups import Search
 from imrestore.solvers.default.patches import tuning
 from imrestore.solvers.default.patches.posterior import (
-    SMALL_JOINT_PATCH,
     Observation,
     infer,
     judge,
@@ -95,7 +94,7 @@ def solve(problem: Problem, parameters: ImpulseParameters) -> Solution:
             return fill_along_lines(part, hits)
         scaled = np.clip(stretch.apply(part), -WIDEST_SWING, WIDEST_SWING)
         data = _examine(scaled, part == low, part == high, span, noise, measured.get("rates"))
-        data = replace(data, joint_patch=SMALL_JOINT_PATCH) if is_large else data
+        data = replace(data, is_hurried=is_large)
         estimate, struck, rates = _mend_photograph(data, black, parameters, progress)
         tallies.append((part.size, rates, data.rates))
         mended = part.copy()
@@ -173,10 +172,13 @@ def _mend_photograph(
     return np.where(struck, estimate, image), struck | holes, rates
 
 
-def _fill(image: Floats, holes: Bools, parameters: ImpulseParameters, progress: Progress) -> Floats:
+def _fill(
+    image: Floats, holes: Bools, parameters: ImpulseParameters, progress: Progress, share: float = 1
+) -> Floats:
+    """Predict the holes in that `share` of the usual rounds."""
     known = ~(holes[..., :1] if (holes == holes[..., :1]).all() else holes)
     size, window, stride = parameters.group_size + 8, parameters.window, parameters.stride
-    effort = Effort(parameters.rounds + 2, size, window, stride)
+    effort = Effort(round(share * (parameters.rounds + 2)), size, window, stride)
     return fill_holes(image, known, any_channel(holes), effort, float(known.mean()), progress)
 
 
@@ -187,8 +189,10 @@ def _examine(
     if not rates and image.size > 2 * GLANCE:
         # Strips suffice to tell that impulses are rare, as in most large pictures.
         rows = np.arange(len(image)) // 32 % (image.size // GLANCE) == 1
-        glance = _examine(image[rows], lowest[rows], highest[rows], span, noise, None).rates
-        rates = glance if max(glance) < COUNTABLE_RATE / 2 else None
+        strips = image[rows], lowest[rows], highest[rows]
+        if noise == "random" or max(extreme_rates(*strips)) < COUNTABLE_RATE / 2:
+            glance = _examine(*strips, span, noise, None).rates
+            rates = glance if max(glance) < COUNTABLE_RATE / 2 else None
     pepper, salt, random = rates or Rates(0, 0, 0)
     if not rates and noise != "random":
         pepper, salt = extreme_rates(image, lowest, highest)
@@ -218,7 +222,9 @@ def _mend(
     holes = prior > 0.5
     estimate, outliers = image, rank_outliers(image, ~holes) & ~data.settled
     if holes.any() and not holes.all(axis=(0, 1)).any():
-        estimate = _fill(image, holes, parameters, progress)
+        # Holes that seldom touch have little to learn from each other's rounds.
+        share = min(0.3 + 2.5 * float(holes.mean()), 1) if data.is_hurried else 1
+        estimate = _fill(image, holes, parameters, progress, share)
     candidates = (standing_out(estimate, outliers) | (prior > 0)) & ~data.settled
     candidates &= prior < SURE_PRIOR
     # Beside a clipped area, it is all one whether an extreme is noise.

@@ -73,7 +73,7 @@ class Observation:
     span: float  # of the range from which random impulses come
     rates: Rates
     whole_pixels: bool = False  # whether an impulse strikes all of a pixel's channels
-    joint_patch: int = JOINT_PATCH
+    is_hurried: bool = False  # whether time counts for more than the last decibel
 
     def at(self, pixels: tuple[Array, ...]) -> "Observation":
         """Return what is known of those pixels, in arrays of (pixels, channels)."""
@@ -93,9 +93,8 @@ class _Validator:
             [slice(c, c + 1) for c in range(channels)] if data.whole_pixels else [slice(None)]
         )
         if channels > 1 and not data.whole_pixels:
-            search = replace(
-                search, patch=data.joint_patch, stride=min(search.stride, JOINT_STRIDE)
-            )
+            patch = SMALL_JOINT_PATCH if data.is_hurried else JOINT_PATCH
+            search = replace(search, patch=patch, stride=min(search.stride, JOINT_STRIDE))
         self._search, self._floors = search, np.geomspace(*VARIANCE_FLOOR, rounds)
 
     def __call__(
@@ -153,10 +152,8 @@ def judge(
 
     Return the expected image, and the impulses: those found, and those that the prior condemns.
     """
-    validate, wanted = (
-        _Validator(replace(data, joint_patch=SMALL_JOINT_PATCH), search, rounds),
-        any_channel(judged),
-    )
+    validate = _Validator(replace(data, is_hurried=True), search, rounds)
+    wanted = any_channel(judged)
     at = np.nonzero(wanted)
     few, judged, sums = data.at(at), judged[at], _sums_near(at, wanted.shape)
     estimate, probability = estimate.copy(), data.prior.copy()
