@@ -1,8 +1,9 @@
 """Run the numba kernels from cached machine code.
 
 Importing numba and loading its own cache takes about a second, which is as long as a quick
-restoration. So numba compiles each kernel once, and later runs load the object code through
-llvmlite alone. Kernels therefore take bare pointers, and neither allocate nor raise.
+restoration. So numba compiles each kernel once, as the wheel is built or else on first use, and
+runs load the object code through llvmlite alone. Kernels therefore take bare pointers, and neither
+allocate nor raise.
 """
 
 import ctypes
@@ -30,6 +31,7 @@ from imrestore.core.cache import CHOSEN, cache_folder
 
 LANES = 8  # float32 values in a vector of AVX2, or in two of NEON
 KERNELS = Path(__file__).with_name("kernels")
+BUILT = KERNELS / "built"  # what came with the wheel
 DIGEST_BYTES = hashlib.sha256().digest_size
 
 _log = logging.getLogger("imrestore")
@@ -76,13 +78,7 @@ def _pointer_to(kind: np.dtype[Any]) -> str:
 @cache
 def _load(kernel: str, kinds: tuple[str, ...]) -> tuple[Callable[..., int], object]:
     """Return the callable, and the engine that owns its code."""
-    name = f"{kernel}-{_build_id(kernel, kinds)}"
-    entry = _read_cache(name)
-    if entry is None:
-        _announce_compiling()
-        entry = (_compile_apart if _numba_is_customised() else _compile)(kernel, kinds)
-        _write_cache(name, entry)
-    symbol, _, code = entry.partition(b"\n")
+    symbol, _, code = machine_code(kernel, kinds).partition(b"\n")
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _host_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -90,8 +86,18 @@ def _load(kernel: str, kinds: tuple[str, ...]) -> tuple[Callable[..., int], obje
     return ctypes.CFUNCTYPE(ctypes.c_int32)(address), engine
 
 
+def machine_code(kernel: str, kinds: tuple[str, ...]) -> bytes:
+    """Return the kernel's symbol, a newline, and its object code, from the cache if it can."""
+    name = f"{kernel}-{_build_id(kernel, kinds)}"
+    entry = _read_cache(name)
+    if entry is None:
+        _announce_compiling()
+        entry = (_compile_apart if _numba_is_customised() else _compile)(kernel, kinds)
+        _write_cache(name, entry)
+    return entry
+
+
 def _compile(kernel: str, kinds: tuple[str, ...]) -> bytes:
-    """Return the kernel's symbol, a newline, and its object code."""
     from numba import types
 
     signature = tuple(
@@ -172,7 +178,7 @@ def _cache_folders() -> Iterator[Path]:
 
 
 def _read_cache(name: str) -> bytes | None:
-    for folder in _cache_folders():
+    for folder in (BUILT, *_cache_folders()):
         with suppress(OSError):
             stored = (folder / name).read_bytes()
             digest, entry = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]

@@ -4,6 +4,7 @@ import numpy as np
 
 from imrestore.priors.patches.kernels.simd import (
     WIDE,
+    Indices,
     Number,
     Pointer,
     advance,
@@ -65,12 +66,12 @@ def block_matching(
     width: int,
     patch: int,
     side: int,
-    references: Pointer,
+    references: Indices,
     count: int,
     size: int,
-    groups: Pointer,
+    groups: Indices,
     distances: Pointer,
-    keys: Pointer,
+    keys: Indices,
 ) -> None:
     """Write `size` flat positions per reference to `groups`, the reference and then the nearest.
 
@@ -113,7 +114,7 @@ def block_matching(
 
 
 @compiled
-def _count_below(keys: Pointer, count: int, limit: Number) -> int:
+def _count_below(keys: Indices, count: int, limit: Number) -> int:
     bound = np.int32(limit)
     total = np.int32(0)
     for index in range(count):

@@ -16,7 +16,15 @@ from imrestore.priors.patches.kernels.algebra import (
     covariance_of,
     eliminate,
 )
-from imrestore.priors.patches.kernels.simd import Pointer, advance, compiled, load, splat, store
+from imrestore.priors.patches.kernels.simd import (
+    Indices,
+    Pointer,
+    advance,
+    compiled,
+    load,
+    splat,
+    store,
+)
 from imrestore.priors.patches.kernels.transfer import gather, scatter
 from imrestore.priors.patches.native import LANES
 
@@ -28,7 +36,7 @@ BATCH_COST = 5
 
 
 @compiled
-def _list_known(known: Pointer, length: int, pitch: int, seen: Pointer, counts: Pointer) -> int:
+def _list_known(known: Pointer, length: int, pitch: int, seen: Indices, counts: Indices) -> int:
     """List each lane's known samples, and return the length of the longest list."""
     most = 0
     for lane in range(LANES):
@@ -46,8 +54,8 @@ def _solve_batch(
     covariance: Pointer,
     patches: Pointer,
     pitch: int,
-    seen: Pointer,
-    counts: Pointer,
+    seen: Indices,
+    counts: Indices,
     most: int,
     downdates: Pointer,
     work: Pointer,
@@ -99,7 +107,7 @@ def _solve_one(
     covariance: Pointer,
     patch: Pointer,
     pitch: int,
-    seen: Pointer,
+    seen: Indices,
     count: int,
     downdates: Pointer,
     work: Pointer,
@@ -145,7 +153,7 @@ def _solve_one(
 
 @compiled
 def _add_rows(
-    covariance: Pointer, pitch: int, seen: Pointer, count: int, factors: Pointer, out: Pointer
+    covariance: Pointer, pitch: int, seen: Indices, count: int, factors: Pointer, out: Pointer
 ) -> None:
     """Add to `out` the `seen` rows of the covariance, times `factors`; it overruns by 3 vectors."""
     for start in range(0, pitch, 4 * LANES):
@@ -166,7 +174,7 @@ def _add_rows(
 
 @compiled
 def conditional_mean(
-    groups: Pointer,
+    groups: Indices,
     count: int,
     size: int,
     width: int,
@@ -176,7 +184,7 @@ def conditional_mean(
     window: Pointer,
     origin: int,
     work: Pointer,
-    indices: Pointer,
+    indices: Indices,
     sums: Pointer,
     weights: Pointer,
     estimate: Pointer,

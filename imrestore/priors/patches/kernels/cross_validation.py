@@ -11,6 +11,7 @@ from imrestore.priors.patches.kernels.algebra import (
     transpose,
 )
 from imrestore.priors.patches.kernels.simd import (
+    Indices,
     Pointer,
     advance,
     compiled,
@@ -31,7 +32,7 @@ LEAST_VARIANCE = 0.1
 
 @compiled
 def cross_validation(
-    groups: Pointer,
+    groups: Indices,
     count: int,
     size: int,
     width: int,
@@ -41,7 +42,7 @@ def cross_validation(
     window: Pointer,
     origin: int,
     work: Pointer,
-    indices: Pointer,
+    indices: Indices,
     errors: Pointer,
     precisions: Pointer,
     weights: Pointer,

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from imrestore.priors.patches.kernels.simd import (
+    Flags,
+    Indices,
     Number,
     Pointer,
     advance,
@@ -53,7 +55,7 @@ def _distance(
 
 @compiled
 def _penalty(
-    sources: Pointer,
+    sources: Indices,
     width: int,
     area: int,
     target: int,
@@ -81,10 +83,10 @@ def patchmatch(
     patch: int,
     pitch: int,
     window: Pointer,
-    whole: Pointer,
-    targets: Pointer,
+    whole: Flags,
+    targets: Indices,
     count: int,
-    sources: Pointer,
+    sources: Indices,
     confidences: Pointer,
     sweeps: int,
     reach: int,

@@ -7,7 +7,7 @@ registers, which the auto-vectoriser does not manage for loops this short.
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import njit, types
@@ -16,7 +16,10 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from imrestore.priors.patches.native import LANES, host_features
 
-Pointer = Any
+# The marks let a kernel be compiled before its first call.
+Pointer = Annotated[Any, "float32*"]
+Indices = Annotated[Any, "int32*"]
+Flags = Annotated[Any, "uint8*"]
 Number = Any  # a machine number, whose width numba infers
 Function = TypeVar("Function", bound=Callable[..., Any])
 

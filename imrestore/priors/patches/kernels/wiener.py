@@ -4,6 +4,7 @@ import numpy as np
 
 from imrestore.priors.patches.kernels.algebra import centre, inverse_factor, multiply, transpose
 from imrestore.priors.patches.kernels.simd import (
+    Indices,
     Number,
     Pointer,
     advance,
@@ -46,7 +47,7 @@ def _energy(values: Pointer, count: int) -> float:
 
 @compiled
 def wiener(
-    groups: Pointer,
+    groups: Indices,
     count: int,
     size: int,
     width: int,
@@ -56,7 +57,7 @@ def wiener(
     window: Pointer,
     origin: int,
     work: Pointer,
-    indices: Pointer,
+    indices: Indices,
     sums: Pointer,
     weights: Pointer,
     noisy: Pointer,
