@@ -51,8 +51,8 @@ def dim():
     return psnr(CAMERA[8:], imrestore.denoise(data)[8:])
 
 
-def mended(kind, rate):
-    return psnr(CAMERA, imrestore.denoise_impulse(to_bytes(struck(CAMERA, rate, kind))))
+def mended(kind, rate, clean=CAMERA):
+    return psnr(clean, imrestore.denoise_impulse(to_bytes(struck(clean, rate, kind))))
 
 
 def filled(clean, holes, **options):
@@ -101,6 +101,7 @@ def lights():
 SCATTERED = np.random.default_rng(0).random((64, 64)) < 0.7
 PATHS = {
     "white noise": (lambda: denoised(SMALL, noisy(SMALL, 25)), 30.27),
+    "white noise, best": (lambda: denoised(SMALL, noisy(SMALL, 25), preset="best"), 30.45),
     "clipped white noise": (lambda: denoised(CAMERA, noisy(CAMERA, 50)), 24.62),
     "camera": (lambda: denoised(FACE, camera_noise(FACE, 0.005)), 34.21),
     "camera, fast": (lambda: denoised(FACE, camera_noise(FACE, 0.005), preset="fast"), 30.65),
@@ -111,6 +112,7 @@ PATHS = {
     "JPEG": (lambda: denoised(FACE, jpeg(FACE, 30)), 30.45),
     "fine JPEG": (lambda: denoised(FUR, jpeg(FUR, 75)), 35.25),
     "salt and pepper": (lambda: mended("salt-pepper", 0.3), 35.33),
+    "salt and pepper in colour": (lambda: mended("salt-pepper", 0.1, FACE), 49.82),
     "random impulses": (lambda: mended("random", 0.2), 32.74),
     "scattered holes": (lambda: filled(SMALL, SCATTERED), 27.65),
     "stroke": (lambda: filled(FACE, brush_stroke(11, 0, 96) > 0), 25.19),

@@ -1,7 +1,7 @@
 """Measure the noise, and choose between the network and the patch prior, or combine them.
 
 The patch prior is the better on white noise, knows no other kind, and takes several times as long.
-On photon counts the two make different errors, so their mean is better than either.
+There and on photon counts the two make different errors, so their mean is better than either.
 """
 
 from dataclasses import replace
@@ -50,8 +50,10 @@ Patches = Annotated[
 ]
 
 # The network's share in the mean for photon counts, on simulated frames: more suits soft ones, and
-# less sharp texture. It does not hear of a given gain. For white noise any share loses.
+# less sharp texture. It does not hear of a given gain.
 PHOTON_SHARE, TOLD_SHARE = 0.45, 0.25
+# For white noise, its share falls where the two differ by this much of the variance: in print.
+WHITE_SHARE, DISCORD = 0.4, 0.08
 # The standard deviation to which photon noise is stabilised: one that the patch sizes suit.
 STABILISED_SIGMA = 20.0
 # Low counts stay quieter: the share of it that is assumed, by the mean count. More blurs light
@@ -140,6 +142,11 @@ def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
         sigmas = [sigma] * observed.shape[2] if sigma else measured["sigmas"]
         image, method = _white(problem, [more * each for each in sigmas], effort), "nonlocal"
         found = sigmas[0]
+        if effort == "best" and image is not observed:
+            gap = _learned(observed, model, sigma, parameters) - image
+            discord = box_mean(np.square(gap / (more * found)).mean(axis=2, keepdims=True), 7)
+            image += WHITE_SHARE * np.exp(-discord / DISCORD) * gap
+            method = "learned and nonlocal"
     if fusion:
         image = image if image is fusion[0] else fusion[0] + fusion[1] * (image - fusion[0])
         method += ", with neighbours"
