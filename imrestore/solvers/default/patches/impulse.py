@@ -57,7 +57,7 @@ MOOT = 2.0  # in levels; a doubtful extreme that is so near to its prediction st
 # Denser noise leaves no blank paper to compare the dots of print with, and hides stars.
 MOST_FOR_SCENES = 0.03
 # Over so many pixels, half the rounds and smaller patches are three times as quick. They cost
-# about 1 dB in 50, which does not show at that size.
+# under 1 dB in 50, which does not show at that size.
 LARGE = 4e6
 GLANCE = 150_000  # samples; more count rare impulses more exactly, and take longer
 
@@ -223,7 +223,7 @@ def _mend(
     estimate, outliers = image, rank_outliers(image, ~holes) & ~data.settled
     if holes.any() and not holes.all(axis=(0, 1)).any():
         # Holes that seldom touch have little to learn from each other's rounds.
-        share = min(0.3 + 2.5 * float(holes.mean()), 1) if data.is_hurried else 1
+        share = min(0.5 + 1.7 * float(holes.mean()), 1) if data.is_hurried else 1
         estimate = _fill(image, holes, parameters, progress, share)
     candidates = (standing_out(estimate, outliers) | (prior > 0)) & ~data.settled
     candidates &= prior < SURE_PRIOR
