@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from imrestore.core.arrays import Bools, Floats
-from imrestore.core.imageops import dilate
+from imrestore.core.imageops import box_mean, dilate
 
 # A page has this share of its pixels within so many levels of the paper. Looser takes in greyer
 # scans, and also photographs with a plain ground, whose specks beside the subject then stay.
@@ -23,6 +23,7 @@ REACH = 6
 EXCESS = 2.0
 # Below this rate on blank paper, mending among the letters would spoil more than it mends.
 CLEAN_RATE = 2e-4
+LEAST_PAPER = 0.3  # of a dot's surroundings
 # With less blank paper than the first share, more lone pixels of ink than the second are no print.
 LEAST_BLANK, MOST_LONE = 0.002, 0.015
 
@@ -48,7 +49,8 @@ def find_print(image: Floats) -> tuple[Bools, Bools]:
     # Dense impulses clump into what passes for letters, and leave no blank paper to count on.
     if np.mean(~wider) < LEAST_BLANK and np.mean(ink & (sizes == 1)) > MOST_LONE:
         return kept, kept
-    if letters.any() and dots[~wider].sum() <= CLEAN_RATE * np.count_nonzero(~wider):
+    tinted = _coloured_dots(image)
+    if letters.any() and (dots | tinted)[~wider].sum() <= CLEAN_RATE * np.count_nonzero(~wider):
         return wider, wider
     # The half tones of smooth print need no help: they are unlike impulses already.
     dots &= contrast > 0.9 * contrast.max()
@@ -60,7 +62,18 @@ def find_print(image: Floats) -> tuple[Bools, Bools]:
     for zone in (above & gaps, baseline & gaps, near & gaps & ~above & ~baseline):
         if zone.any() and dots[zone].mean() > EXCESS * noise:
             kept |= np.isin(labels, labels[zone & dots])
-    return near, kept | leaders
+    # Among specks, only what lies on paper and has its letters' ink is left to the print.
+    near &= box_mean((contrast < PAPER_LEVELS).astype(np.float32), 15) > LEAST_PAPER
+    is_light = np.sum((grey - paper)[letters | leaders]) > 0
+    return near & ~dilate(ink & ((grey > paper) != is_light) | tinted, 1), kept | leaders
+
+
+def _coloured_dots(image: Floats) -> Bools:
+    """Return the dots of a colour that no stroke near them has, as a hot photosite leaves."""
+    tinted = np.ptp(image - box_mean(image, 5), axis=2) > 1.5 * INK_LEVELS
+    labels, _ = ndimage.label(tinted, np.ones((3, 3)))
+    strokes = tinted & (np.bincount(labels.ravel())[labels] > LARGEST_DOT)
+    return np.asarray(tinted & ~dilate(strokes, REACH))
 
 
 def _shifted(mask: Bools, axis: int, steps: tuple[int, ...]) -> Bools:

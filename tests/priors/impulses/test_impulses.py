@@ -130,3 +130,16 @@ def test_a_large_picture_is_mended_alike_by_any_number_of_threads(monkeypatch):
     assert (results[0].image == results[1].image).all()
     assert results[0].estimates == results[1].estimates
     assert psnr(image, results[0].image) > 37
+
+
+@pytest.mark.parametrize("speck", [(130, 130, 130), (0, 130, 0)])
+def test_specks_beside_the_lines_of_a_plain_wall_are_not_print(speck):
+    random = np.random.default_rng(0)
+    wall = np.rint(random.normal(120, 1, (160, 160, 3))).astype(np.float32)
+    wall[:, 20::40], wall[136:] = 30, wall[136:] - 90
+    rows, columns = np.mgrid[10:160:15, 4:160:20].reshape(2, -1)
+    damaged = wall.copy()
+    for down, across in np.ndindex(2, 2):
+        damaged[rows + down, columns + across] += speck
+    left = np.abs(solve("impulse", damaged).image - wall).max(axis=2)
+    assert np.mean(left[rows, columns] < 20) > 0.95
