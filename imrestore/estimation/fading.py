@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imrestore.core.arrays import Array, Bools, Floats
-from imrestore.core.imageops import binned, connected_to, dilate
+from imrestore.core.imageops import binned, box_mean, connected_to, dilate
 from imrestore.networks.fading import PLACES, SIDE, TAIL, density, describe, restored, tone
 from imrestore.networks.runner import infer
 
@@ -39,6 +39,9 @@ LAMP = 8, 16
 # Dyes that fade do not leave most of a picture so many levels from grey, as a retina or a colour
 # map is. Real slides reach 90.
 VIVID = 110
+# A sky may have any colour. By day few of its places lie at an edge; by night its detail is points
+# of light, and so has this skewness. Under a tenth of the training pictures show either.
+EDGES, STARRY = (0.03, 0.08), (1.9, 2.3)
 # A range of so few levels, or so few places, tell nothing: such a picture is left as it is.
 BLANK, LEAST_PLACES = (6, 18), 64
 DRAWN = 0.4  # A picture in which this share of the places equal their neighbours is no scan.
@@ -94,6 +97,7 @@ def measure_fading(image: Floats, *, negative: bool = False) -> Fading:
         tint = 0 if negative else knots - knots.mean(axis=1, keepdims=True)
         after = after.mean(axis=1, keepdims=True) + tint
     odds += WEIGHT * _signs(here, beside, is_silver)
+    odds *= 1 - _emptiness(small, inside)
     return Fading(255 * before, _unclipped(255 * after, 255 * knots), float(odds), is_silver)
 
 
@@ -111,6 +115,16 @@ def _signs(here: Floats, beside: Floats, is_silver: bool) -> float:
     lamp = np.interp(255 * np.quantile(blue, TAIL), LAMP, (1 - magenta, 0)) * is_warm
     # A grey picture of little contrast is as often a micrograph, a texture or a misty day.
     return float(magenta * (1 - has_white) - max(has_white, lamp) - is_silver / 2)
+
+
+def _emptiness(small: Floats, inside: Bools) -> float:
+    """Return how far, up to 1, the picture is a sky, with nothing in it of a known colour."""
+    grey = small.mean(axis=2)
+    span = np.ptp(np.quantile(grey[inside], [TAIL, 1 - TAIL])) + 1
+    edges = np.mean(np.abs(grey - np.roll(grey, (1, 2), (0, 1)))[inside] > span / 10)
+    detail = (grey - box_mean(grey, 5))[inside]
+    skewness = np.mean(detail**3) / (np.mean(detail**2) + 1e-3) ** 1.5
+    return float(max(np.interp(edges, EDGES, (1, 0)), np.interp(skewness, STARRY, (0, 1))))
 
 
 def _greyer(knots: Floats, places: Floats) -> Floats:

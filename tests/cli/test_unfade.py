@@ -158,6 +158,14 @@ def test_auto_takes_a_violet_slide_for_faded_and_a_violet_night_not():
     assert _signs(0.8 * night + 0.1, night[::-1], False) > 0.5
 
 
+@pytest.mark.parametrize("stars", [0, 400])
+def test_auto_leaves_a_sky_of_a_faded_colour(stars):
+    random, down = np.random.default_rng(0), np.linspace(0, 1, 256)[:, None, None]
+    sky = [70, 50, 100] + down * [130, 80, 50] + random.normal(0, 0.5, (256, 256, 3))
+    sky[tuple(random.integers(0, 256, (2, stars)))] += 50
+    assert not any("faded" in each for each in imrestore.diagnose(to_bytes(sky)).findings)
+
+
 def test_a_warm_lamp_speaks_against_fading_and_a_yellow_fog_does_not():
     lit = CLEAN.reshape(-1, 3).mean(axis=1, keepdims=True) * [0.85, 0.75, 0.4] / 255
     assert _signs(lit, lit[::-1], False) == -1
