@@ -21,13 +21,15 @@ def rescale(samples: Array, source: Range, dtype: DTypeLike, target: Range) -> A
     """Map `source` onto `target`. An integer result is rounded and clipped, and NaN is black."""
     result = np.empty(samples.shape, dtype)
     gain = (target[1] - target[0]) / (source[1] - source[0])
-    # Floats that are only rounded to bytes need no more precision than they have.
-    is_plain = gain == 1 and source[0] == target[0] and result.itemsize == 1
+    # What only becomes float, or is rounded to bytes, needs no more precision than it has.
+    is_plain = source == target and (
+        result.dtype.kind == "f" or (samples.dtype.kind == "f" and result.itemsize == 1)
+    )
 
     def convert(rows: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             strip = samples[rows]
-            if not (is_plain and strip.dtype.kind == "f"):
+            if not is_plain:
                 strip = (strip.astype(np.float64) - source[0]) * gain + target[0]
             if result.dtype.kind != "f":
                 strip = np.fmin(np.fmax(np.rint(strip), target[0]), target[1])

@@ -63,8 +63,8 @@ class Scale:
 
     def working(self, pixels: Array) -> Floats:
         """Return `pixels` as float32 in working units; between a chain's steps, that is no copy."""
-        if self.span == WORKING:
-            return pixels.astype(np.float32, order="C", copy=not self.integer)
+        if self.span == WORKING and self.integer and pixels.dtype == np.float32:
+            return np.ascontiguousarray(pixels)
         return rescale(pixels, self.span, np.float32, WORKING)
 
     def stored(self, image: Floats, dtype: np.dtype[Any]) -> Array:

@@ -14,9 +14,9 @@ from imrestore.core.threads import thread_map
 
 TileSize = Annotated[int, Meta(ge=64, description="Larger images are solved in tiles this wide")]
 DEFAULT_TILE = 1024  # Wider tiles waste less on margins, and take more memory.
-# Narrower tiles spread over more cores. So threads cut the longer side in about `PIECES`, down to
-# this width.
-NARROWEST_TILE, PIECES = 384, 3
+# Narrower tiles spread over more cores, and stay in their caches. So threads cut the longer side in
+# about `PIECES`, between these widths.
+NARROWEST_TILE, WIDEST_TILE, PIECES = 384, 512, 3
 MOST_SAMPLES = 1 << 16  # Enough for the 0.1 % quantiles to hold still, and sorted in a millisecond.
 
 
@@ -110,7 +110,8 @@ def map_tiles(
         return function(tile)
 
     height, width = image.shape[:2]
-    size = min(max(-(-max(height, width) // PIECES), NARROWEST_TILE), DEFAULT_TILE)
+    widest = min(max(WIDEST_TILE, 16 * margin), DEFAULT_TILE)  # A wide margin wastes more.
+    size = min(max(-(-max(height, width) // PIECES), NARROWEST_TILE), widest)
     return solve_in_tiles(
         solve,
         (height * scale, width * scale, channels or image.shape[2]),

@@ -10,6 +10,7 @@ from imrestore.core.contrast import Stretch
 from imrestore.core.imageops import any_channel, dithered
 from imrestore.core.picture import Picture
 from imrestore.core.progress import part_of
+from imrestore.core.threads import map_strips
 from imrestore.io.metadata.resizing import resampled, resized
 from imrestore.operators.base import Composition, Mask, Operator, without_mask
 from imrestore.pipeline.holes import find_holes, find_marks
@@ -173,7 +174,14 @@ def _as_type(samples: Array, dtype: np.dtype[Any]) -> Array:
 
 def _copy(target: Array, source: Array, where: Bools | bool) -> None:
     needs_rounding = source.dtype.kind == "f" and target.dtype.kind != "f"
-    np.copyto(target, np.rint(source) if needs_rounding else source, "unsafe", where)
+    flags = np.broadcast_to(where, target.shape)
+
+    def copy(rows: slice) -> None:
+        if flags[rows].any():
+            part = np.rint(source[rows]) if needs_rounding else source[rows]
+            np.copyto(target[rows], part, "unsafe", flags[rows])
+
+    map_strips(copy, target.shape)
 
 
 def _unit_warnings(page: Picture, step: Step, level: float) -> list[str]:

@@ -78,22 +78,34 @@ def checked(problem: Problem, solution: Solution) -> Solution:
 
 def _towards_input(problem: Problem, image: Floats, doubt: Floats) -> Floats:
     safe, known = problem.observed, without_mask(problem.operator)[1]
-    weight = from_cells(doubt, CELL, safe.shape)
-    weight = weight if known is None else weight * known
-    if safe.shape != image.shape:
-        from imrestore.operators.downsample import Resize
-
-        weight = Resize(weight.shape, image.shape, "bilinear").forward(weight)
-        safe = Resize(safe.shape, image.shape, "lanczos").forward(safe)
     image = image if image.flags.owndata else image.copy()
 
-    def blend(rows: slice) -> None:
-        doubted = np.flatnonzero(weight[rows].any(axis=(0, 2)))
-        at = rows, doubted if 4 * len(doubted) < weight.shape[1] else slice(None)
-        share, part = weight[at], image[at]
-        image[at] = np.where(share < 1, part + share * (safe[at] - part), safe[at])
+    def weight(rows: slice) -> Floats:
+        top = max(rows.start - CELL, 0)
+        cells = doubt[top // CELL : rows.stop // CELL + 1]
+        share = from_cells(cells, CELL, (len(safe) - top, safe.shape[1]))
+        share = share[rows.start - top : rows.stop - top]
+        return share if known is None else share * np.broadcast_to(known, safe.shape)[rows]
 
-    map_strips(blend, image.shape)
+    def blend(part: Floats, goal: Floats, share: Floats) -> None:
+        doubted = np.flatnonzero(share.any(axis=(0, 2)))
+        at = np.s_[:, doubted if 4 * len(doubted) < share.shape[1] else slice(None)]
+        share, old = share[at], part[at]
+        part[at] = np.where(share < 1, old + share * (goal[at] - old), goal[at])
+
+    def blend_strip(rows: slice) -> None:
+        if doubt[max(rows.start // CELL - 1, 0) : rows.stop // CELL + 1].any():
+            blend(image[rows], safe[rows], weight(rows))
+
+    if safe.shape == image.shape:
+        map_strips(blend_strip, image.shape, CELL)
+        return image
+    from imrestore.operators.downsample import Resize
+
+    small = weight(slice(0, len(safe)))
+    shares = Resize(small.shape, image.shape, "bilinear").forward(small)
+    large = Resize(safe.shape, image.shape, "lanczos").forward(safe)
+    map_strips(lambda rows: blend(image[rows], large[rows], shares[rows]), image.shape)
     return image
 
 
