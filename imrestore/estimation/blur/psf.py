@@ -64,14 +64,25 @@ def _to_viewing(image: Floats) -> int:
 
 def _without_margins(image: Floats) -> Floats:
     """Cut off a print's plain margins, whose sharp edges were never blurred."""
-    for _ in range(4):
-        lines = image[: len(image) // 4, :: image.shape[1] // 256 or 1].mean(axis=2)
-        spread = np.abs(lines - np.median(lines[:1])).mean(axis=1) if len(lines) > 8 else np.ones(1)
+    sides = []
+    for turn in range(4):
+        side = np.rot90(image, turn)
+        lines = side[: len(side) // 4, :: side.shape[1] // 256 or 1].mean(axis=2)
+        if len(lines) <= 8:
+            return image
+        tone = np.median(lines[0])
+        spread = np.abs(lines - tone).mean(axis=1)
+        end = int(np.argmax(np.append(spread, np.inf) > PLAIN_MARGIN))
         # A sky passes into the scene; a margin ends all at once, along its whole length.
-        end = int(np.argmax(spread > PLAIN_MARGIN))
-        is_abrupt = end and spread[min(end + 2, len(spread) - 1)] > 4 * PLAIN_MARGIN
-        image = np.rot90(image[end + 2 :] if is_abrupt else image)
-    return image
+        is_abrupt = 0 < end < len(lines) and spread[: end + 3][-1] > 4 * PLAIN_MARGIN
+        sides.append((tone, end, is_abrupt))
+    papers = [tone for tone, _, is_abrupt in sides if is_abrupt]
+    # Beside a pale sky the margin's end is faint, and is known by the paper of the other sides.
+    top, right, bottom, left = (
+        end + 2 if end and any(abs(tone - paper) < PLAIN_MARGIN for paper in papers) else 0
+        for tone, end, _ in sides
+    )
+    return image[top : len(image) - bottom, left : image.shape[1] - right]
 
 
 class _Pyramid:
