@@ -66,17 +66,28 @@ def finished_in_camera(clean: Pixels, rng: np.random.Generator) -> Pixels:
         luma = smooth + fine * (kept + (1 - kept) * rng.random() * busy)
     if rng.random() < 0.6:
         luma = luma + rng.uniform(0.3, 2) * (luma - blur(luma, rng.uniform(0.7, 1.8)))
-    if rng.random() < 0.7:  # Real cameras leave a tenth as much at the finest scale as at coarse.
+    if rng.random() < 0.4:  # Some cameras leave a tenth as much at the finest scale as at coarse.
         luma = blur(luma, rng.uniform(0.5, 0.85))
     planes[0] = luma / rms(luma)
 
     width, share = log_uniform(rng, 0.6, 4.5), log_uniform(rng, 0.2, 1.3)
-    fine_share = rng.choice([0, rng.uniform(0, 0.3)]).item()
+    fine_share = rng.choice([0, rng.uniform(0, 0.4)]).item()
+    fine_width = rng.uniform(0.3, 0.8)
     for index in (1, 2):
-        chroma = blur(planes[index], width) + fine_share * blur(planes[index], 0.7)
+        chroma = blur(planes[index], width) + fine_share * blur(planes[index], fine_width)
         planes[index] = chroma * (share * rng.uniform(0.7, 1.3) / rms(chroma))
     noise = mix(cv2.merge(planes), OPPONENT.T.copy())
-    return clean + noise * (log_uniform(rng, 2, 11) / 255 / rms(noise))
+    noise *= log_uniform(rng, 2, 11) / 255 / rms(noise)
+    if rng.random() < 0.7:  # Where it sees texture, smoothing spares noise of every kind.
+        texture = blur(np.abs(edges), log_uniform(rng, 1.5, 4)) * log_uniform(rng, 15, 70)
+        more = log_uniform(rng, 0.4, 2)
+        noise *= ((1 + more * np.minimum(texture, 1)) / (1 + more) ** 0.3)[..., None]
+    if rng.random() < 0.6:  # Demosaicing and sharpening fray the edges, and tint them.
+        slope = np.hypot(*np.gradient(clean[..., 1]))
+        fray = blur(normal(rng, clean.shape), rng.uniform(0.3, 0.8))
+        fray = mix(fray * np.float32([1, *[rng.random()] * 2]), OPPONENT.T.copy())
+        noise += fray * (np.minimum(slope, 0.12) * (rng.uniform(0.05, 0.3) / rms(fray)))[..., None]
+    return clean + noise
 
 
 def _srgb(linear: Pixels) -> Pixels:

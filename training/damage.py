@@ -82,6 +82,8 @@ def scene(pictures: Pictures, rng: np.random.Generator, side: int, kind: str) ->
         image = image + rng.uniform(0.2, 1.2) * (image - blur(image, rng.uniform(0.7, 1.8)))
     if rng.random() < 0.35:
         image = image + rng.uniform(0, 1.2) * (image - grey(image))
+    if kind == "finished" and rng.random() < 0.9:  # A camera smooths the scene's colours too.
+        image = grey(image) + blur(image - grey(image), log_uniform(rng, 0.7, 2.2))
     if not soft and rng.random() < 0.25:  # Faint grain belongs to the picture.
         image = image + normal(rng, (side, side, 1)) * (rng.uniform(0.4, 1.6) / 255)
     image = np.clip(image, 0, 1)

@@ -22,6 +22,16 @@ TOLD_SHARE, TOLD_ERROR = 0.45, 0.12
 LEVEL_WEIGHT = 1.0
 
 
+def features(image: Tensor, hints: Tensor) -> Tensor:
+    """Return the tones, the detail and the hints, at half the size."""
+    cells = functional.pixel_unshuffle(image, 2)
+    half = functional.avg_pool2d(image, 2)
+    low = functional.avg_pool2d(half, 3, 1, 1, count_include_pad=False)
+    detail = cells - low[:, torch.arange(12) // 4]
+    planes = torch.cat([2 * low - 1, DETAIL_GAIN * detail, hints], 1)
+    return planes.contiguous(memory_format=torch.channels_last)
+
+
 class Denoiser(nn.Module):
     """Returns what to add to the picture, and a map of the noise's levels at an eighth of it.
 
@@ -43,12 +53,7 @@ class Denoiser(nn.Module):
         self.tail_levels = convolution(coarse, 2, size=1)
 
     def forward(self, image: Tensor, hints: Tensor) -> tuple[Tensor, Tensor]:
-        cells = functional.pixel_unshuffle(image, 2)
-        half = functional.avg_pool2d(image, 2)
-        low = functional.avg_pool2d(half, 3, 1, 1, count_include_pad=False)
-        detail = cells - low[:, torch.arange(12) // 4]
-        planes = torch.cat([2 * low - 1, DETAIL_GAIN * detail, hints], 1)
-        fine = self.fine_in(self.head(planes.contiguous(memory_format=torch.channels_last)))
+        fine = self.fine_in(self.head(features(image, hints)))
         middle = self.middle_in(fine)
         coarse = self.coarse(middle)
         middle = self.middle_out(middle + functional.pixel_shuffle(self.to_middle(coarse), 2))

@@ -1,6 +1,6 @@
 """The denoiser of a frame that has been fused with its neighbours. It also sees what they held.
 
-It starts from the cameras' denoiser, with ``--start camera_denoiser.onnx``.
+A new one starts from the denoiser's first blocks, with ``--start denoiser.onnx``.
 """
 
 from collections import deque

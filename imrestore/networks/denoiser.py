@@ -55,7 +55,7 @@ def denoise(
     views : int
         The size of the self-ensemble, from 1 to 8; the time grows in step.
     network : str
-        ``"camera_denoiser"`` takes little over half the time, and knows only colour cameras' noise.
+        ``"camera_denoiser"`` takes about a third of the time, and knows only colour cameras' noise.
         ``"deblocker"`` takes nearly twice the time, and knows only compression.
     """
     top, left = (-start % STRIDE for start in origin)
@@ -87,12 +87,17 @@ def denoise_at_half(image: Floats, network: Network, progress: Progress) -> Floa
         return box_mean(np.square(plane - soften(plane[..., None])[..., 0]), 3)
 
     def denoise_tile(tile: Floats) -> Floats:
-        size, small = tile.shape[:2], halve(tile)
-        clean = small + 255 * infer(network, small / 255, hint_planes(small.shape, None, None))
-        before, after = small @ _MEAN, clean @ _MEAN
+        size, small = tile.shape[:2], np.stack([halve(tile[..., index]) for index in range(3)])
+        scaled = (small / 255).transpose(1, 2, 0)  # Plane by plane, as the network takes them.
+        change = infer(network, scaled, hint_planes(scaled.shape, None, None))
+        clean = small + 255 * change.transpose(2, 0, 1)
+        before, after = small.mean(axis=0), clean.mean(axis=0)
         kept = np.minimum(KEPT_DETAIL * np.square(energy(after) / (energy(before) + 1e-3)), 1)
         detail = resize(kept, size) * (tile @ _MEAN - resize(before, size))
-        return np.dstack([resize(clean[..., channel], size) + detail for channel in range(3)])
+        result = np.empty(tile.shape, np.float32)
+        for index, plane in enumerate(clean):
+            np.add(resize(plane, size), detail, out=result[..., index])
+        return result
 
     return map_tiles(denoise_tile, image, margin=MARGIN, align=2 * STRIDE, progress=progress)
 

@@ -19,7 +19,7 @@ from scipy import ndimage
 from skimage import data
 
 import imrestore
-from imrestore.estimation.blur.psf import estimate_psf
+from imrestore.estimation.blur.psf import _without_margins, estimate_psf
 from imrestore.estimation.drawings import is_plot
 from imrestore.estimation.impulses.cosmic_rays import find_cosmic_rays
 from imrestore.estimation.impulses.screening import has_impulses
@@ -167,6 +167,18 @@ def test_a_result_gives_way_only_where_it_does_not_explain_the_input(operator):
     assert checked(problem, imrestore.Solution(image=ruined)).image is ruined
 
 
+def test_the_check_leaves_no_seam_between_its_strips(monkeypatch):
+    problem = imrestore.Problem(observed=noisy(SCENE, 3), operator=Identity(SCENE.shape))
+    ruined = SCENE.copy()
+    ruined[:21, :50] += 9
+    ruined[77:91, 60:] -= 9
+    whole = checked(problem, imrestore.Solution(image=ruined.copy(), noise=([0], [3]))).image
+    monkeypatch.setattr("imrestore.core.threads.STRIP_SAMPLES", 1)
+    strips = checked(problem, imrestore.Solution(image=ruined.copy(), noise=([0], [3]))).image
+    assert np.abs(whole - ruined).max() > 9
+    assert np.allclose(strips, whole, atol=1e-3)
+
+
 def test_an_enlargement_and_a_shifted_mean_are_checked_too():
     reduction = Downsample(SCENE.shape, 2)
     problem = imrestore.Problem(observed=reduction.forward(SCENE), operator=reduction)
@@ -204,6 +216,13 @@ def test_a_margin_does_not_hide_a_blur():
     assert (
         estimate_psf(np.pad(shaken, [(12, 12), (12, 12), (0, 0)], constant_values=245)) is not None
     )
+
+
+def test_a_margin_beside_a_pale_sky_is_cut_off_too():
+    picture = np.float32(photo("astronaut", 160) / 2)
+    picture[:50] = 236
+    framed = np.pad(picture, [(12, 12), (12, 12), (0, 0)], constant_values=245)
+    assert np.array_equal(_without_margins(framed), picture[2:-2, 2:-2])
 
 
 def test_a_kernel_that_the_picture_refutes_changes_nothing():
@@ -253,14 +272,21 @@ def test_the_gain_is_found_though_some_tones_are_all_texture(name):
     assert 1 / fit_counts(frame, bounded=True, is_noisy=True).gain == pytest.approx(1, rel=0.15)
 
 
-@pytest.mark.parametrize("step", [1, 3])
-def test_a_tone_curve_does_not_darken_or_tint_a_noisy_colour(step):
+@pytest.mark.parametrize("tone", [3, 120])
+def test_faint_camera_noise_leaves_the_tone_though_black_cuts_it_off(tone):
+    noise = ndimage.gaussian_filter(RANDOM(0).normal(size=(192, 192, 3)), (0.7, 0.7, 0))
+    observed = to_bytes(tone + 8 * noise / noise.std())
+    found = imrestore.denoise(observed, noise="correlated")
+    assert found.mean() == pytest.approx(tone, abs=0.7)
+
+
+def test_a_tone_curve_does_not_darken_or_tint_a_noisy_colour():
     colour = np.float32([150, 90, 40])
     light = ((colour / 255 + 0.055) / 1.055) ** 2.4 + RANDOM(0).normal(0, 0.04, (192, 192, 3))
     observed = np.float32(255 * (1.055 * light.clip(1e-3, 1) ** (1 / 2.4) - 0.055))
     smooth = np.broadcast_to(observed.mean(axis=(0, 1)), observed.shape).copy()
     assert np.abs(smooth[0, 0] - colour).max() > 2
-    match_light(smooth, observed, step)
+    match_light(smooth, observed)
     assert smooth.mean(axis=(0, 1)) == pytest.approx(colour, abs=0.8)
 
 

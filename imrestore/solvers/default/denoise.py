@@ -9,32 +9,24 @@ from typing import Annotated, Literal, cast
 
 import msgspec
 import numpy as np
-import scipy  # Its parts load on first use, and most photographs need none.
 from msgspec import Meta
 
 from imrestore.core import colour
 from imrestore.core.arrays import Floats
 from imrestore.core.contrast import Stretch
 from imrestore.core.errors import InputError
-from imrestore.core.imageops import box_mean, halve, resize
-from imrestore.core.progress import Progress, ignore_progress, part_of
-from imrestore.core.tiling import NARROWEST_TILE, sample, tiles
+from imrestore.core.imageops import box_mean
+from imrestore.core.progress import part_of
+from imrestore.core.tiling import sample
 from imrestore.estimation.noise.counts import fit_counts
-from imrestore.estimation.noise.jpeg_grid import BLOCK, DCT, JpegGrid, luma
 from imrestore.estimation.noise.model import Kind, NoiseModel, assess_noise
 from imrestore.estimation.noise.patterns import column_steps, find_waves, finest_tone, is_mosaic
 from imrestore.estimation.noise.sigma import plane_sigmas
-from imrestore.networks.denoiser import (
-    NETWORK_RANGE,
-    Levels,
-    Network,
-    denoise,
-    denoise_at_half,
-)
 from imrestore.operators.base import Identity
 from imrestore.solvers.check import checked
+from imrestore.solvers.default.learned_noise import LEAST_LEVEL, by_network
 from imrestore.solvers.default.neighbours import with_coded_neighbours, with_neighbours
-from imrestore.solvers.default.noise_bias import match_flux, match_light, match_mean
+from imrestore.solvers.default.noise_bias import match_flux, match_mean
 from imrestore.solvers.default.patches import tuning
 from imrestore.solvers.interface import Parameters, Preset, Problem, Solution, Solver
 
@@ -59,15 +51,6 @@ STABILISED_SIGMA = 20.0
 # Low counts stay quieter: the share of it that is assumed, by the mean count. More blurs light
 # into the dark; less leaves grain.
 COUNTED_SHARE = (2.0, 5.0), (0.9, 1.0)
-# From this standard deviation a camera's noise has blotches wider than the network's reach.
-# Mending them under it costs a third more time and gains nothing.
-STRONG_NOISE = 6.4
-# Pixels at half size. The coarse pass decides what is wider; narrower would soften edges, but
-# for those of an instrument's grey frame, which its optics have softened.
-CROSSOVER, GREY_CROSSOVER = 1.0, 0.6
-OCTAVES = 2  # Each one more reaches wider blotches, and takes more of the scene for them.
-# The least noise that a strength above 1 multiplies, or a clean picture would not be smoothed.
-LEAST_LEVEL = 2.0
 GRIDLESS_ERROR = 8.0  # in levels, of compression whose steps are not known: JPEG's at quality 35
 # Waves with this share of the variance are a printer's dots. Fainter ones lie on top of a picture.
 SCREEN_SHARE = 0.15
@@ -131,11 +114,11 @@ def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
     elif fusion and (effort in (None, "fast") or (is_camera and not sigma)):
         image, method = fusion[0], "learned"
     elif effort is None or effort == "none" or not (sigma or model.kind == "white" or model.counts):
-        image, method = _learned(observed, model, sigma, parameters, problem.progress), "learned"
+        image, method = by_network(observed, model, sigma, *wishes, problem.progress), "learned"
     elif model.counts and not sigma:
         image, method = _stabilised(problem, model.counts, more, effort), "learned and nonlocal"
         share = TOLD_SHARE if parameters.gain else PHOTON_SHARE
-        image += share * (_learned(observed, model, None, parameters) - image)
+        image += share * (by_network(observed, model, None, *wishes) - image)
     else:
         if not sigma:
             measured["sigmas"] = measured.get("sigmas") or plane_sigmas(observed)
@@ -143,7 +126,7 @@ def solve(problem: Problem, parameters: LearnedParameters) -> Solution:
         image, method = _white(problem, [more * each for each in sigmas], effort), "nonlocal"
         found = sigmas[0]
         if effort == "best" and image is not observed:
-            gap = _learned(observed, model, sigma, parameters) - image
+            gap = by_network(observed, model, sigma, *wishes) - image
             discord = box_mean(np.square(gap / (more * found)).mean(axis=2, keepdims=True), 7)
             image += WHITE_SHARE * np.exp(-discord / DISCORD) * gap
             method = "learned and nonlocal"
@@ -271,96 +254,6 @@ def _stabilised(problem: Problem, counts: Stretch, strength: float, effort: Pres
     image = counts.undo(d * d / 4 - 1 / 8 + (root / 4 - (11 / 8 - 5 * root / 8 / d) / d) / d)
     match_mean(image, problem.observed, counts)
     return image
-
-
-def _learned(
-    observed: Floats,
-    model: NoiseModel,
-    sigma: float | None,
-    parameters: LearnedParameters,
-    progress: Progress = ignore_progress,
-) -> Floats:
-    """Return the image without its noise, which the network judges for each place if not told."""
-    if not np.ptp(sample(observed), axis=(0, 1)).any():
-        return observed
-    exposure, grid, strength = model.exposure, model.grid, parameters.strength
-    noisy = exposure.apply(observed)
-    if noisy.min() < NETWORK_RANGE[0] or noisy.max() > NETWORK_RANGE[1]:
-        noisy = noisy.clip(*NETWORK_RANGE)
-    told: float | Levels | None = None
-    if sigma is not None:
-        told = sigma * exposure.gain * max(strength, 1)
-    elif strength > 1:
-        told = _levels_by_tone(model, strength)
-    is_camera = model.kind == "correlated" and noisy.shape[2] == 3 and sigma is None
-    network: Network = "camera_denoiser" if is_camera else "denoiser"
-    if model.kind == "jpeg" and told is None and not parameters.halved:
-        network = "deblocker"
-    origin, step = (grid.origin, grid.step) if grid else ((0, 0), None)
-    if is_camera and parameters.halved and told is None:
-        image = denoise_at_half(noisy, network, progress)
-    else:
-        image = denoise(
-            noisy,
-            told,
-            origin=origin,
-            step=step,
-            views=parameters.views,
-            network=network,
-            progress=progress,
-        )
-    if model.kind == "jpeg" and grid and told is None and image.shape[2] in (1, 3):
-        _project(image, noisy, grid)
-    is_strong = model.sigma * exposure.gain > STRONG_NOISE
-    if model.kind == "correlated" and is_strong:
-        _remove_blotches(image, noisy)
-    # Grey frames with such noise come from instruments, which apply no tone curve.
-    if model.kind == "correlated" and image.shape[2] == 3:
-        match_light(image, noisy, 1 if is_strong else 3)
-    # As a change to the observed values, so that those beyond the network's range stay.
-    image -= noisy
-    image /= exposure.gain
-    image += observed
-    if model.counts:
-        match_mean(image, observed, model.counts)
-    return image
-
-
-def _project(image: Floats, observed: Floats, grid: JpegGrid) -> None:
-    """Move the brightness of `image`, in place, to where it compresses to `observed`."""
-    image, observed = (each[grid.origin[0] :, grid.origin[1] :] for each in (image, observed))
-    whole = tuple(side // BLOCK * BLOCK for side in image.shape[:2])
-    for tile in tiles(whole, NARROWEST_TILE, 0, BLOCK):
-        change = luma(image[tile.core] - observed[tile.core])
-        blocks = change.reshape(-1, BLOCK, change.shape[1] // BLOCK, BLOCK).swapaxes(1, 2)
-        spectra = DCT @ blocks @ DCT.T
-        excess = spectra - np.clip(spectra, -grid.steps / 2, grid.steps / 2)
-        image[tile.core] -= (DCT.T @ excess @ DCT).swapaxes(1, 2).reshape(*change.shape, 1)
-
-
-def _levels_by_tone(model: NoiseModel, strength: float) -> Levels:
-    curves = np.maximum(model.levels, LEAST_LEVEL).T * strength
-
-    def levels(tile: Floats) -> Floats:
-        tone = box_mean(tile[::2, ::2].mean(axis=2), 5)
-        return np.stack([np.interp(tone, model.tones, curve) for curve in curves], axis=2)
-
-    return levels
-
-
-def _remove_blotches(image: Floats, noisy: Floats, octaves: int = OCTAVES) -> None:
-    """Take the low frequencies, in place, from a pass at half size, where blotches are grain."""
-    if not octaves or min(image.shape[:2]) < 2:
-        return
-    small = halve(noisy)
-    change = denoise(small)
-    _remove_blotches(change, small, octaves - 1)
-    del small
-    change -= halve(image)
-    crossover = CROSSOVER if image.shape[2] == 3 else GREY_CROSSOVER
-    for channel in range(image.shape[2]):
-        smooth = scipy.ndimage.gaussian_filter(change[..., channel], crossover)
-        image[..., channel] += resize(smooth, image.shape[:2])
 
 
 AUTO = Solver(

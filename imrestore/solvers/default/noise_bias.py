@@ -6,7 +6,7 @@ import scipy  # Its parts load on first use, and most photographs need none.
 from imrestore.core.arrays import Floats
 from imrestore.core.contrast import Stretch
 from imrestore.core.imageops import box_mean, cell_means, from_cells, resize
-from imrestore.core.threads import thread_map
+from imrestore.core.threads import map_strips, thread_map
 
 # In cells of so many pixels. A narrower window follows the bias across edges, and lets coarse noise
 # back in.
@@ -31,39 +31,53 @@ FLUX_WINDOW, LEAST_FLUX, MOST_FLUX_GAIN = 40, 0.02, 0.5
 FLUX_ROUNDS = 2
 
 
-def match_light(image: Floats, observed: Floats, step: int = 1) -> None:
+def match_tones(image: Floats, observed: Floats) -> None:
+    """Shift `image` smoothly, in place, until its local mean is that of `observed`."""
+
+    def lost(rows: slice) -> Floats:
+        return cell_means(observed[rows] - image[rows].clip(0, 255), CELL, by_channel=True)
+
+    shifts = _window(np.concatenate(map_strips(lost, image.shape, CELL)))
+    # The shift is too smooth for its steps to show.
+    for index, row in enumerate(shifts.repeat(CELL, axis=1)[:, : image.shape[1]]):
+        image[CELL * index : CELL * (index + 1)] += row
+
+
+def match_light(image: Floats, observed: Floats) -> None:
     """Shift `image` smoothly, in place, until it holds as much linear light as `observed`.
 
     A tone curve skews a sensor's noise, which darkens and tints its mean. Black and white cut one
-    tail of it, so the other is cut as short: near them, this matches the median. Every `step`th
-    pixel is looked at; an even one would meet only one site of a Bayer pattern.
+    tail of it, so the other is cut as short: near them, this matches the median.
     """
-    black, white, cell = TOE**GAMMA, (255 + TOE) ** GAMMA, -(-CELL // step)
-
-    def local(values: Floats) -> Floats:
-        return box_mean(box_mean(cell_means(values, cell), WINDOW), WINDOW)
+    black, white = TOE**GAMMA, (255 + TOE) ** GAMMA
 
     def match(channel: int) -> None:
-        plane, seen = (
-            each[::step, ::step, channel].clip(0, 255) + TOE for each in (image, observed)
-        )
+        plane, seen = (each[..., channel].clip(0, 255) + TOE for each in (image, observed))
         seen, tone = seen**GAMMA, plane
         shift: Floats = np.zeros((1, 1), np.float32)
         for turn in range(LIGHT_ROUNDS):
             if turn:
-                tone = (plane + from_cells(shift, cell, plane.shape)[..., 0]).clip(TOE, 255 + TOE)
+                tone = (plane + from_cells(shift, CELL, plane.shape)[..., 0]).clip(TOE, 255 + TOE)
             light = tone**GAMMA
             in_levels = tone / (GAMMA * light)
             residual = (seen - light) * in_levels
             # The floor keeps rounding from counting as noise.
-            spread = from_cells(local(np.abs(residual)) + 0.3, cell, plane.shape)[..., 0]
+            spread = from_cells(_local(np.abs(residual)) + 0.3, CELL, plane.shape)[..., 0]
             room = np.minimum(light - black, white - light) * in_levels
             limit = np.maximum(room, SATURATION * spread)
-            within = local(np.minimum(SLOPE * limit / spread, 1))
-            shift = shift + local(residual.clip(-limit, limit)) / within
-        image[..., channel] += from_cells(shift, step * cell, image.shape)[..., 0]
+            within = _local(np.minimum(SLOPE * limit / spread, 1))
+            shift = shift + _local(residual.clip(-limit, limit)) / within
+        image[..., channel] += from_cells(shift, CELL, image.shape)[..., 0]
 
     list(thread_map(match, range(image.shape[2])))
+
+
+def _local(plane: Floats) -> Floats:
+    return _window(cell_means(plane, CELL))
+
+
+def _window(cells: Floats) -> Floats:
+    return box_mean(box_mean(cells, WINDOW), WINDOW)
 
 
 def match_mean(image: Floats, observed: Floats, counts: Stretch) -> None:
