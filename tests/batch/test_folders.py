@@ -1,12 +1,12 @@
 """Folders as people have them: masks beside the photos, side files, and long stacks."""
 
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 from command_probes import load, photo, results, save, stripe, tree
+from peak_memory import peak_memory
 
 from imrestore.batch import memory
 
@@ -44,19 +44,16 @@ def test_side_files_are_passed_over_and_unread_pictures_are_named(cli, probe):
 
 def test_the_memory_for_a_stack_does_not_grow_with_its_length(cli, probe, monkeypatch):
     monkeypatch.setattr(memory, "_LONG_STACK_BYTES", 0)
-    peaks = {}
-    for length in (2, 20, 70):  # A sequence's window is full at 20.
+    peaks, found = {}, []
+    line = "denoise in.tif --solver probe --set add=1 -o out.tif --json --jobs 1"
+    for length in (20, 70):  # A sequence's window is full at 20.
         stack = np.random.default_rng(0).integers(0, 60_000, (length, 200, 200), np.uint16)
         tifffile.imwrite("in.tif", stack, imagej=True, metadata={"axes": "TYX"})
-        tracemalloc.start()
         with monkeypatch.context() as patch:
             patch.setattr("command_probes.problems", type("Sink", (), {"append": id})())
-            line = "denoise in.tif --solver probe --set add=1 -o out.tif --json --jobs 1"
-            [result] = results(cli(line))
-        peaks[length] = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+            peaks[length] = peak_memory(lambda: found.extend(results(cli(line))))
         np.testing.assert_array_equal(tifffile.imread("out.tif"), stack + 257)
-        assert result["layout"]["pages"] == length
+        assert found[-1]["layout"]["pages"] == length
     assert peaks[70] - peaks[20] < 0.15 * 50 * stack[0].nbytes
 
 

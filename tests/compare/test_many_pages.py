@@ -2,13 +2,13 @@
 
 import csv
 import json
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 from metric_pictures import noisy, scene
+from peak_memory import peak_memory
 from PIL import Image
 
 from imrestore.compare import reading
@@ -63,13 +63,8 @@ def test_memory_does_not_grow_with_length(cli, monkeypatch, options):
     def peak(count):
         write("a.tif", pages := panning(count, 256, 256))
         write("b.tif", [page ^ (n == 1) for n, page in enumerate(pages)])
-        tracemalloc.start()
-        cli(f"metric a.tif b.tif --jobs 1 {options}")
-        found = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return found
+        return peak_memory(lambda: cli(f"metric a.tif b.tif --jobs 1 {options}"))
 
-    peak(2)  # Imports.
     assert peak(16) - peak(4) < 2 * 256 * 256 * 3
 
 

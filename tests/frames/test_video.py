@@ -1,7 +1,5 @@
 import csv
-import gc
 import shutil
-import tracemalloc
 from fractions import Fraction
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import pytest
 import tifffile
 from clips import decibels, decoded, noisy, packets, pan, pixels, planes, to_bytes, write
 from command_probes import results, save
+from peak_memory import peak_memory
 
 from imrestore.io.formats.video import writer
 from imrestore.io.images import open_image, read_image
@@ -219,12 +218,6 @@ def test_metric_names_the_worst_frame(cli):
 def test_memory_does_not_grow_with_length(cli):
     def peak(count):
         write("in.mkv", np.repeat(pan(2, size=(96, 96)), count // 2, 0), "ffv1", "bgr0", audio="")
-        gc.collect()
-        tracemalloc.start()
-        cli("deflicker in.mkv -o out.mkv --jobs 1")
-        found = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return found
+        return peak_memory(lambda: cli("deflicker in.mkv -o out.mkv --jobs 1"))
 
-    peak(4)
     assert peak(80) < peak(20) + 30 * 96 * 96 * 3
