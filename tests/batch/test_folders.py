@@ -1,5 +1,6 @@
 """Folders as people have them: masks beside the photos, side files, and long stacks."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -44,16 +45,20 @@ def test_side_files_are_passed_over_and_unread_pictures_are_named(cli, probe):
 
 def test_the_memory_for_a_stack_does_not_grow_with_its_length(cli, probe, monkeypatch):
     monkeypatch.setattr(memory, "_LONG_STACK_BYTES", 0)
-    peaks, found = {}, []
     line = "denoise in.tif --solver probe --set add=1 -o out.tif --json --jobs 1"
-    for length in (20, 70):  # A sequence's window is full at 20.
+
+    def restore(length):
+        [result] = results(cli(line))
+        assert result["layout"]["pages"] == length
+
+    peaks = {}
+    for length in (2, 20, 70):  # A sequence's window is full at 20.
         stack = np.random.default_rng(0).integers(0, 60_000, (length, 200, 200), np.uint16)
         tifffile.imwrite("in.tif", stack, imagej=True, metadata={"axes": "TYX"})
         with monkeypatch.context() as patch:
             patch.setattr("command_probes.problems", type("Sink", (), {"append": id})())
-            peaks[length] = peak_memory(lambda: found.extend(results(cli(line))))
+            peaks[length] = peak_memory(partial(restore, length))
         np.testing.assert_array_equal(tifffile.imread("out.tif"), stack + 257)
-        assert found[-1]["layout"]["pages"] == length
     assert peaks[70] - peaks[20] < 0.15 * 50 * stack[0].nbytes
 
 
