@@ -60,6 +60,7 @@ def _outcomes(
     for source in ("distributed", "distributed.client"):
         logging.getLogger(source).setLevel(logging.CRITICAL)  # Each fault gets our one line.
     with dask.config.set(_SETTINGS), _connect(distributed, address) as client:
+        _check_scheduler(client, address)
         flying: dict[Any, Any] = {}
         checked: set[str] = set()
         while True:
@@ -74,7 +75,7 @@ def _outcomes(
             with _link_to(address), suppress(TimeoutError):
                 distributed.wait(awaited, _POLL_SECONDS, "FIRST_COMPLETED")
             for future in [future for future in awaited if future.done()]:
-                yield flying.pop(future), _outcome(future)
+                yield flying.pop(future), _outcome(future, client, address)
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -88,18 +89,19 @@ def _connect(distributed: Any, address: str) -> Any:
         kind = asyncio.run(asyncio.wait_for(ask_what_it_is(), CONNECT_SECONDS))
         if kind != "Scheduler":
             raise ValueError(f"it is a {kind}")
-        client = distributed.Client(address, timeout=CONNECT_SECONDS)
+        return distributed.Client(address, timeout=CONNECT_SECONDS)
     except Exception as error:  # Another service's answer can raise anything.
         raise InputError(
             f"{address}: no Dask scheduler answers ({_cause(error)}); "
             "start one with `dask scheduler`, and give its address as tcp://HOST:PORT"
         ) from None
-    try:
+
+
+def _check_scheduler(client: Any, address: str) -> None:
+    with _link_to(address), suppress(ImportError):
         client.run_on_scheduler(version, "imrestore")
-    except ImportError:
-        client.close()
-        raise InputError(f"{address}: the scheduler has no imrestore; install it there") from None
-    return client
+        return
+    raise InputError(f"{address}: the scheduler has no imrestore; install it there")
 
 
 @contextmanager
@@ -136,12 +138,14 @@ def _slots(client: Any, address: str, checked: set[str]) -> int:
     return int(sum(threads.values()))
 
 
-def _outcome(future: Any) -> Any:
+def _outcome(future: Any, client: Any, address: str) -> Any:
     try:
         return future.result()
     except InputError as error:
         return error
     except Exception as error:  # Such as a request that killed each worker that took it up.
+        with _link_to(address):  # The request is to blame only if the scheduler still answers.
+            client.nthreads()
         return InputError(f"the cluster failed it ({_cause(error)}); see the workers' logs")
     finally:
         future.release()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from importlib.metadata import PackageNotFoundError
+from operator import attrgetter
 from pathlib import Path
 
 import clips
@@ -104,6 +105,29 @@ def test_a_cluster_gives_the_local_bytes_though_a_worker_is_killed(
     assert len(Path("lost.csv").read_text().splitlines()) == 7
 
 
+@pytest.mark.parametrize("moment", ["Client.run_on_scheduler", "Client.submit", "Future.result"])
+def test_no_file_is_blamed_for_a_lost_scheduler(cli, running, monkeypatch, moment):
+    address, scheduler = running
+    method = attrgetter(moment)(distributed)
+
+    def after_the_loss(*arguments, **options):
+        scheduler.kill()
+        scheduler.wait()
+        return method(*arguments, **options)
+
+    monkeypatch.setattr(f"distributed.{moment}", after_the_loss)
+    for name in "ab":
+        save(f"in/{name}.png", photo())
+    run = cli(f"denoise in --solver probe -o out --scheduler {address}", status=2)
+    [line] = run.stderr.splitlines()
+    assert line.startswith(f"error: {address}: the scheduler was lost")
+
+
+def test_a_call_that_fails_on_a_sound_cluster_is_blamed(running):
+    with pytest.raises(InputError, match=r"the cluster failed it \(ZeroDivisionError"):
+        list(cluster.in_order(running[0], divmod, [(1, 0)]))
+
+
 @pytest.mark.parametrize("listens", [False, True], ids=["refusing", "silent"])
 def test_an_unreachable_scheduler_is_one_line(cli, probe, monkeypatch, listens):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
@@ -130,6 +154,15 @@ def test_a_worker_without_imrestore_is_named():
 
     with pytest.raises(InputError, match="the worker tcp://bare has no imrestore"):
         cluster._slots(Client(), "tcp://scheduler", set())
+
+
+def test_a_scheduler_without_imrestore_is_named():
+    class Client:
+        def run_on_scheduler(self, function, package):
+            raise PackageNotFoundError(package)
+
+    with pytest.raises(InputError, match="tcp://bare: the scheduler has no imrestore"):
+        cluster._check_scheduler(Client(), "tcp://bare")
 
 
 def test_a_model_goes_to_workers_that_cannot_see_its_file(cli, running):
