@@ -12,6 +12,7 @@ from imrestore.core.picture import Picture
 from imrestore.core.source import Source
 from imrestore.io.files.atomic import replacing
 from imrestore.io.files.folders import is_file
+from imrestore.io.files.garbage import collect_if_due
 from imrestore.io.files.limits import DEFAULT_LIMITS, NO_LIMITS, Limits
 from imrestore.io.files.reading import SIGNATURE_BYTES, decoding, first_bytes, is_stray, read_bytes
 from imrestore.io.formats.coerce import check_fits, fit, fit_metadata
@@ -47,6 +48,7 @@ def open_image(
     Given the path of a TIFF, FITS or .npy file, not even its bytes are held. A TIFF's pages have
     `regions` unless they are compressed in one huge piece. Threads may share the pages.
     """
+    collect_if_due()
     format, data = _recognised(data, name)
 
     def finished(page: Picture) -> Picture:

@@ -1,6 +1,9 @@
 """Opening a container, and turning its coded frames into pictures and back."""
 
+import gc
 import math
+import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,10 @@ try:
     from av.video.reformatter import Interpolation
 except ImportError:
     raise InputError("video needs PyAV; install imrestore with its [video] extra") from None
+
+if sys.platform != "win32":
+    # A forked worker that freed one of our decoders would wait for ever for that decoder's threads.
+    os.register_at_fork(before=gc.collect, after_in_child=gc.freeze)
 
 # The quick defaults repeat the chroma, and darken by up to a level.
 _EXACT = (
