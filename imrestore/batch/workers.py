@@ -4,9 +4,9 @@ The standard pools give up all their work when one process dies. Here each worke
 its own and one file at a time, so a crash or the out-of-memory killer costs that file alone.
 """
 
+import atexit
 import logging
 import multiprocessing
-import os
 import signal
 import sys
 import threading
@@ -15,6 +15,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from imrestore.core.processes import follow_parent, stops_deferred
 from imrestore.pipeline.task import Request, Result, Task, attempt, failure
 
 # Each goes with the number of its input.
@@ -24,6 +25,7 @@ Advance = Callable[[int, float], None]
 
 # A fork starts with the solver already imported. Elsewhere it is unsafe or absent.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_NAME = "imrestore worker"
 _PROGRESS_STEP = 0.01
 
 _log = logging.getLogger("imrestore")
@@ -74,8 +76,9 @@ class _Worker:
 
     def __init__(self, task: Task) -> None:
         self.pipe, theirs = _CONTEXT.Pipe()
-        self.process = _CONTEXT.Process(target=_serve, args=(task, theirs), daemon=True)
-        self.process.start()
+        self.process = _CONTEXT.Process(target=_serve, name=_NAME, args=(task, theirs), daemon=True)
+        with stops_deferred():
+            self.process.start()
         theirs.close()
         self.index, self.threads, self._name = 0, 0, ""
 
@@ -131,9 +134,7 @@ class _Messenger(logging.Handler):
 
 
 def _serve(task: Task, pipe: Connection) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):  # The parent answers these.
-        signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    follow_parent()
     messenger = _Messenger(pipe.send)
     _log.handlers, _log.propagate = [messenger], False
     _log.setLevel(logging.INFO)
@@ -143,7 +144,9 @@ def _serve(task: Task, pipe: Connection) -> None:
             messenger.send(attempt(task, request, threads, messenger.progress))
 
 
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+@atexit.register
+def _kill_strays() -> None:
+    """Ctrl-C can make `in_workers` miss one, which multiprocessing would then wait for in vain."""
+    for process in multiprocessing.active_children():
+        if process.name == _NAME:
+            process.kill()

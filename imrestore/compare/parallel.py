@@ -1,13 +1,12 @@
 """Spreading pairs over the cores."""
 
-import os
-import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
 
 from imrestore.compare.matching import Match
 from imrestore.core.errors import InputError
+from imrestore.core.processes import follow_parent, stops_deferred
 from imrestore.core.progress import Progress, ignore_progress
 from imrestore.core.threads import thread_budget, thread_count, thread_map
 from imrestore.reports.record import Record
@@ -48,8 +47,9 @@ def compare_each(
     pool = ProcessPoolExecutor(workers, get_context("fork"), _start, (compare,))
     futures = {}
     try:
-        for match in matches:
-            futures[pool.submit(_compare, match, thread_count() // workers)] = match
+        with stops_deferred():
+            for match in matches:
+                futures[pool.submit(_compare, match, thread_count() // workers)] = match
         for future in as_completed(futures):
             keep(futures[future], future.result())
     except BrokenExecutor:
@@ -65,17 +65,8 @@ def compare_each(
 
 
 def _start(compare: Compare) -> None:
-    from multiprocessing import parent_process
-
-    def end_with_parent() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
     _inherited.append(compare)
-    for number in (signal.SIGINT, signal.SIGTERM):  # The parent answers these.
-        signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    follow_parent()
 
 
 def _compare(match: Match, threads: int) -> Record:
