@@ -5,6 +5,7 @@ import re
 import signal
 import sys
 import threading
+from _thread import interrupt_main
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
@@ -18,6 +19,7 @@ COMPARISON_FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 TERMINATED = 143
+_REPEAT_SECONDS = 0.05
 
 
 class Terminated(KeyboardInterrupt):
@@ -64,7 +66,7 @@ def with_flags(message: str, command: click.Command | None = None) -> str:
 def exit_statuses(context: click.Context) -> Iterator[None]:
     """Turn bad usage, bad input, Ctrl-C and SIGTERM into one line and their exit status."""
     try:
-        with _raising_on_sigterm():
+        with _raising_on_signals():
             yield
     except NoArgsIsHelpError:
         raise
@@ -95,19 +97,30 @@ def _stop(message: str, status: int = BAD_INPUT) -> NoReturn:
 
 
 @contextmanager
-def _raising_on_sigterm() -> Iterator[None]:
+def _raising_on_signals() -> Iterator[None]:
     def terminate(*_: object) -> None:
         # Once: `timeout` signals the process and then its group, and the reports are still due.
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         raise Terminated
 
+    def repeat(dropped: "sys.UnraisableHookArgs") -> None:
+        # Python drops what is raised within a finalizer, so the signal comes again soon after.
+        if not isinstance(dropped.exc_value, KeyboardInterrupt):
+            hook(dropped)
+            return
+        signal.signal(signal.SIGTERM, terminate)
+        number = signal.SIGTERM if isinstance(dropped.exc_value, Terminated) else signal.SIGINT
+        threading.Timer(_REPEAT_SECONDS, interrupt_main, [number]).start()
+
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     previous = signal.signal(signal.SIGTERM, terminate)
+    hook, sys.unraisablehook = sys.unraisablehook, repeat
     try:
         yield
     finally:
+        sys.unraisablehook = hook
         if signal.getsignal(signal.SIGTERM) is terminate:
             signal.signal(signal.SIGTERM, previous)
 

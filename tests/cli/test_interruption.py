@@ -59,3 +59,23 @@ def test_no_moment_hangs_or_loses_the_interruption(tmp_path, line, moment):
                 os.killpg(run.pid, signal.SIGKILL)
     assert (run.returncode, errors) == (130, "error: interrupted\n")
     assert len(json.loads((tmp_path / "r.json").read_text())["results"]) == 8
+
+
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143)])
+def test_a_stop_within_a_finalizer_is_not_lost(tmp_path, name, status):
+    moment = f"""
+import time
+from imrestore.batch.job import Job
+class Dropped:
+    def __del__(self):
+        signal.raise_signal(signal.{name})
+def run(*_):
+    Dropped()
+    for _ in range(3000):
+        time.sleep(0.01)
+Job.run = run
+"""
+    save(tmp_path / "in/a.png", photo())
+    words = [sys.executable, "-c", SCRIPT.format(moment), *RESTORE.split()]
+    run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (status, 1)
